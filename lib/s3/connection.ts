@@ -1,0 +1,62 @@
+import type { S3Client } from '@aws-sdk/client-s3';
+import type { ObjectReader } from './object-reader.ts';
+
+/** Plain data, so that a worker thread can be given the same. What is left out comes from the AWS configuration. */
+export interface ConnectionSettings {
+  readonly profile?: string;
+  readonly region?: string;
+  /** A custom endpoint, addressed path-style. */
+  readonly endpointUrl?: string;
+  readonly requesterPays?: boolean;
+  /** The most HEADs and reads in flight. Without it, the reader finds its own level. */
+  readonly concurrency?: number;
+  /** Further attempts after a request's first. */
+  readonly retries?: number;
+  /** A request may take this many times the usual latency to answer. */
+  readonly latencyFactor?: number;
+  /** A body may take this many times as long as the usual bandwidth suggests. */
+  readonly bandwidthFactor?: number;
+}
+
+/** How one request went, over all of its attempts. */
+export interface RequestReport {
+  readonly operation: string;
+  readonly bucket: string;
+  readonly key: string;
+  readonly attempts: number;
+  readonly bytes: number;
+  readonly lastAttemptMs: number;
+  readonly totalMs: number;
+  readonly estimate: { readonly latencyMs: number; readonly bytesPerSecond: number };
+  /** The error's code, if the request failed. */
+  readonly error?: string;
+}
+
+export interface ConnectionOptions extends ConnectionSettings {
+  /** The caller's own client: its credentials, region and endpoint are used, and it is left open. */
+  readonly client?: S3Client;
+  readonly onRequest?: (report: RequestReport) => void;
+}
+
+/** A call through the SDK, named for errors and reports. */
+export interface SdkCall {
+  readonly operation: string;
+  readonly bucket: string;
+  readonly key?: string;
+  /** Bytes that the call moves, which lengthen its timeout. */
+  readonly bytes?: number;
+  readonly signal?: AbortSignal;
+}
+
+/** Everything that talks to S3 shares one of these. */
+export interface Connection {
+  readonly reader: ObjectReader;
+  /**
+   * Runs `attempt` under the reader's retries and timeouts, with a client for the bucket's region that does not retry
+   * by itself. `attempt` must pass `abortSignal` on, and be safe to repeat. Failures are `S3Error`s.
+   */
+  send<T>(call: SdkCall, attempt: (client: S3Client, abortSignal: AbortSignal) => Promise<T>): Promise<T>;
+  /** The bucket's region, or undefined on a store that does not tell. */
+  regionOf(bucket: string): Promise<string | undefined>;
+  close(): void;
+}

@@ -1,0 +1,85 @@
+/** An object as a listing shows it. */
+export interface ListedObject {
+  readonly key: string;
+  readonly size: number;
+  /** Without its quotes. Never a digest. */
+  readonly etag: string;
+  /** ISO 8601, in UTC. */
+  readonly lastModified: string;
+  readonly storageClass: string;
+  /** S3 seems to hold a SHA-256 of the whole object, which a HEAD would return. */
+  readonly hasSha256?: boolean;
+  readonly owner?: { readonly id: string; readonly displayName?: string };
+}
+
+export interface ListRequest {
+  readonly bucket: string;
+  readonly prefix: string;
+  readonly delimiter?: string;
+  readonly startAfter?: string;
+  readonly continuationToken?: string;
+  readonly pageSize?: number;
+  readonly fetchOwner?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+/** One reply to a listing, with keys decoded and in the order that the store gave them. */
+export interface ListPage {
+  readonly objects: ListedObject[];
+  readonly folders: string[];
+  /** Absent on the last page. */
+  readonly nextToken?: string;
+}
+
+export interface ObjectRequest {
+  readonly bucket: string;
+  readonly key: string;
+  /** Fails as `changed` unless the object has this ETag, even on a store that ignores If-Match. */
+  readonly etag?: string;
+  readonly signal?: AbortSignal;
+}
+
+export interface ReadRequest extends ObjectRequest {
+  /** The first byte wanted. Needs `etag`. */
+  readonly offset?: number;
+}
+
+/** One version of an object. */
+export interface ObjectVersion {
+  /** Of the whole object, also when only a part was read. */
+  readonly size: number;
+  readonly etag: string;
+  /** ISO 8601, in UTC; empty if the store gave none. */
+  readonly lastModified: string;
+  readonly versionId?: string;
+}
+
+export interface ObjectHead extends ObjectVersion {
+  readonly storageClass: string;
+  readonly contentType?: string;
+  /** User metadata, by lower-case name without `x-amz-meta-`. */
+  readonly metadata: Record<string, string>;
+  /** Cache-Control, Content-Disposition, Content-Encoding, Content-Language and Expires, by lower-case name. */
+  readonly contentHeaders: Record<string, string>;
+  /** The stored SHA-256 in hex, only if it covers the whole object. */
+  readonly sha256?: string;
+}
+
+/** Takes the stored bytes of one version of an object, in order and each once, however often the body broke. */
+export interface BodySink {
+  /** Called once, before any bytes. */
+  begin?(version: ObjectVersion): void;
+  /** The chunk is only valid during the call. */
+  write(chunk: Uint8Array): void;
+}
+
+/** Reads from S3, with retries and timeouts. Failures are `S3Error`s, or the reason of an aborted signal. */
+export interface ObjectReader {
+  /** How many HEADs and reads to keep outstanding right now. More than that wait their turn. */
+  readonly concurrency: number;
+  list(request: ListRequest): Promise<ListPage>;
+  head(request: ObjectRequest): Promise<ObjectHead>;
+  /** Resolves once the sink has had every byte. Fails as `changed` if the object was overwritten midway. */
+  read(request: ReadRequest, sink: BodySink): Promise<ObjectVersion>;
+  close(): void;
+}

@@ -1,0 +1,16 @@
+// Runs `npm ci` when node_modules is missing or lacks what the lock file pins.
+// Plain JavaScript, because it runs before Node 24 is installed.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+
+const packagesIn = (path) => (existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')).packages : {});
+
+const installed = packagesIn('node_modules/.package-lock.json');
+const upToDate = Object.entries(packagesIn('package-lock.json')).every(
+  ([path, { version, optional }]) => !path || optional || installed[path]?.version === version,
+);
+
+if (!upToDate) {
+  const npm = [process.env.npm_execpath, 'ci', '--include=dev'];
+  process.exitCode = spawnSync(process.execPath, npm, { stdio: ['ignore', 2, 2] }).status ?? 1;
+}
