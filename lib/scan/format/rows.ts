@@ -1,0 +1,64 @@
+import { csvField, parseExactCsv } from '../../support/csv.ts';
+
+/** A row of `parts/*.csv`: the digest of one version of an object. What is unknown is empty. */
+export interface HashedRow {
+  readonly key: string;
+  /** 64 lower-case hex digits. */
+  readonly sha256: string;
+  readonly size: number;
+  readonly etag: string;
+  readonly lastModified: string;
+  readonly versionId: string;
+}
+
+export const REASONS = ['archived', 'denied', 'missing', 'changed', 'error', 'unique-size', 'excluded'] as const;
+export type Reason = (typeof REASONS)[number];
+
+/** A row of `unhashed/*.csv`: why an object has no digest. */
+export interface UnhashedRow {
+  readonly key: string;
+  readonly reason: Reason;
+  readonly detail: string;
+}
+
+export type Row = HashedRow | UnhashedRow;
+
+export function isHashed(row: Row): row is HashedRow {
+  return 'sha256' in row;
+}
+
+/** Whether the user asked for objects to be left out for this reason. */
+export function isChosen(reason: string): boolean {
+  return reason === 'unique-size' || reason === 'excluded';
+}
+
+/** Without the line break. `\x` makes PostgreSQL read the digest as bytea. */
+export function formatHashed(bucket: string, { key, sha256, size, etag, lastModified, versionId }: HashedRow): string {
+  return `${csvField(bucket)},${csvField(key)},\\x${sha256},${size},${csvField(etag)},${lastModified},${csvField(versionId)}`;
+}
+
+/** Without the line break. */
+export function formatUnhashed(bucket: string, { key, reason, detail }: UnhashedRow): string {
+  return `${csvField(bucket)},${csvField(key)},${reason},${csvField(detail)}`;
+}
+
+export function parseHashed(file: Buffer): HashedRow[] {
+  return parseExactCsv(file.toString()).map(
+    ([, key = '', digest = '', size, etag = '', lastModified = '', versionId = '']) => ({
+      key,
+      sha256: digest.slice(2),
+      size: Number(size),
+      etag,
+      lastModified,
+      versionId,
+    }),
+  );
+}
+
+export function parseUnhashed(file: Buffer): UnhashedRow[] {
+  return parseExactCsv(file.toString()).map(([, key = '', reason, detail = '']) => ({
+    key,
+    reason: reason as Reason,
+    detail,
+  }));
+}

@@ -1,0 +1,24 @@
+import { isDeepStrictEqual } from 'node:util';
+import { rangesOfPrefixes } from '../listing/key-range.ts';
+
+/** Everything that decides which rows a scan has. A scan resumes only with the request that began it. */
+export interface ScanRequest {
+  readonly bucket: string;
+  readonly prefixes: readonly string[];
+}
+
+/** Two requests that mean the same become equal. */
+export function normalizeRequest(request: ScanRequest): ScanRequest {
+  const given = Object.entries(request).filter(([, value]) => value !== undefined && value !== false);
+  const prefixes = rangesOfPrefixes(request.prefixes).map(({ prefix }) => prefix);
+  return { ...Object.fromEntries(given), bucket: request.bucket, prefixes };
+}
+
+/** Says how `now` differs from `before`, a phrase for each field. */
+export function describeChanges(before: ScanRequest, now: ScanRequest): string[] {
+  const fields = Object.keys({ ...before, ...now }) as (keyof ScanRequest)[];
+  const show = (value: unknown): string => JSON.stringify(value) ?? 'not set';
+  return fields
+    .filter((field) => !isDeepStrictEqual(before[field], now[field]))
+    .map((field) => `${field} was ${show(before[field])} and is now ${show(now[field])}`);
+}

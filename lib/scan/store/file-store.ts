@@ -1,0 +1,45 @@
+/** Small files in a folder or under an S3 prefix. A file appears whole or not at all. */
+export interface FileStore {
+  /** A path or an `s3://` URI, ending in a separator. */
+  readonly location: string;
+  read(path: string): Promise<Buffer | undefined>;
+  write(path: string, contents: Buffer): Promise<void>;
+  /** Writes only if there is no such file yet, and says whether it did. Of two racing writers, one wins. */
+  create(path: string, contents: Buffer): Promise<boolean>;
+  /** The paths of all files below `folder` (empty, or ending in `/`), in order, starting after the path `after`. */
+  list(folder: string, after?: string): AsyncIterable<string>;
+}
+
+/** The two places that a scan writes to. */
+export interface ScanStore {
+  /** The manifest, the parts and the unhashed rows. */
+  readonly results: FileStore;
+  /** The plan, batches and checkpoints, which are no part of the format. */
+  readonly work: FileStore;
+}
+
+export function jsonBytes(value: unknown): Buffer {
+  return Buffer.from(JSON.stringify(value));
+}
+
+/** Creates the file if it is not there, and returns the contents that count: these, or an earlier writer's. */
+export async function decide(store: FileStore, path: string, contents: Buffer): Promise<Buffer> {
+  if (await store.create(path, contents)) return contents;
+  return (await store.read(path)) ?? decide(store, path, contents);
+}
+
+/** Whether these contents are the ones that count. True also when a retried write collided with itself. */
+export async function claim(store: FileStore, path: string, contents: Buffer): Promise<boolean> {
+  return contents.equals(await decide(store, path, contents));
+}
+
+export async function listAll(store: FileStore, folder: string, after?: string): Promise<string[]> {
+  const paths: string[] = [];
+  for await (const path of store.list(folder, after)) paths.push(path);
+  return paths;
+}
+
+export async function hasFiles(store: FileStore, folder: string): Promise<boolean> {
+  for await (const _ of store.list(folder)) return true;
+  return false;
+}

@@ -1,0 +1,76 @@
+import { randomUUID } from 'node:crypto';
+import { link, mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { dirname, join, sep } from 'node:path';
+import { compareKeys } from '../../listing/key-order.ts';
+import { BucketsumError, codeOf, messageOf } from '../../support/errors.ts';
+import type { FileStore } from './file-store.ts';
+
+const WAYS_OUT: Record<string, string> = {
+  ENOSPC: 'The disk is full. Free some space and run the same command again.',
+  EDQUOT: 'The disk quota is used up. Free some space and run the same command again.',
+  EPERM: 'A scan needs a file system with hard links; choose another folder, or an s3:// prefix.',
+  ENOTSUP: 'A scan needs a file system with hard links; choose another folder, or an s3:// prefix.',
+};
+
+function isAbsent(error: unknown): boolean {
+  return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR';
+}
+
+/** Files are written in full to a scratch folder on the same disk, then linked or renamed into place. */
+export class FolderStore implements FileStore {
+  readonly location: string;
+  readonly #scratch: string;
+
+  constructor(folder: string, scratch: string) {
+    this.location = join(folder, sep);
+    this.#scratch = scratch;
+  }
+
+  async read(path: string): Promise<Buffer | undefined> {
+    try {
+      return await readFile(join(this.location, path));
+    } catch (error) {
+      if (isAbsent(error)) return undefined;
+      throw error;
+    }
+  }
+
+  async write(path: string, contents: Buffer): Promise<void> {
+    await this.#place(path, contents, rename);
+  }
+
+  create(path: string, contents: Buffer): Promise<boolean> {
+    return this.#place(path, contents, link);
+  }
+
+  async *list(folder: string, after = ''): AsyncIterable<string> {
+    const entries = await readdir(join(this.location, folder), { withFileTypes: true }).catch((error: unknown) => {
+      if (isAbsent(error)) return [];
+      throw error;
+    });
+    const paths = entries.map((entry) => `${folder}${entry.name}${entry.isDirectory() ? '/' : ''}`);
+    for (const path of paths.sort(compareKeys)) {
+      if (path.endsWith('/')) yield* this.list(path, after);
+      else if (compareKeys(path, after) > 0) yield path;
+    }
+  }
+
+  async #place(path: string, contents: Buffer, move: (from: string, to: string) => Promise<void>): Promise<boolean> {
+    const target = join(this.location, path);
+    const draft = join(this.#scratch, randomUUID());
+    try {
+      await mkdir(this.#scratch, { recursive: true });
+      await mkdir(dirname(target), { recursive: true });
+      await writeFile(draft, contents, { flush: true });
+      await move(draft, target);
+      return true;
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST' && (await this.read(path))) return false;
+      const wayOut = WAYS_OUT[codeOf(error) ?? ''] ?? messageOf(error);
+      throw new BucketsumError(`Cannot write ${target}. ${wayOut}`, { cause: error });
+    } finally {
+      // A draft that stays behind harms nothing, and must not hide the real failure.
+      await rm(draft, { force: true }).catch(() => undefined);
+    }
+  }
+}

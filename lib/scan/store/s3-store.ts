@@ -1,0 +1,82 @@
+import { hash } from 'node:crypto';
+import { compareKeys } from '../../listing/key-order.ts';
+import type { Connection } from '../../s3/connection.ts';
+import { S3Error } from '../../s3/s3-error.ts';
+import type { FileStore } from './file-store.ts';
+
+const CONTENT_TYPES: Record<string, string> = {
+  csv: 'text/csv; charset=utf-8',
+  html: 'text/html; charset=utf-8',
+  json: 'application/json',
+};
+
+export class S3Store implements FileStore {
+  readonly location: string;
+  readonly #connection: Connection;
+  readonly #bucket: string;
+  readonly #prefix: string;
+
+  /** `folder` is taken as one even without its closing slash. */
+  constructor(connection: Connection, bucket: string, folder: string) {
+    this.#connection = connection;
+    this.#bucket = bucket;
+    this.#prefix = folder === '' || folder.endsWith('/') ? folder : `${folder}/`;
+    this.location = `s3://${bucket}/${this.#prefix}`;
+  }
+
+  async read(path: string): Promise<Buffer | undefined> {
+    const chunks: Buffer[] = [];
+    const request = { bucket: this.#bucket, key: this.#prefix + path };
+    try {
+      await this.#connection.reader.read(request, { write: (chunk) => chunks.push(Buffer.from(chunk)) });
+      return Buffer.concat(chunks);
+    } catch (error) {
+      if (error instanceof S3Error && error.kind === 'missing') return undefined;
+      throw error;
+    }
+  }
+
+  write(path: string, contents: Buffer): Promise<void> {
+    return this.#put(path, contents);
+  }
+
+  async create(path: string, contents: Buffer): Promise<boolean> {
+    try {
+      await this.#put(path, contents, '*');
+      return true;
+    } catch (error) {
+      if (error instanceof S3Error && error.kind === 'changed') return false;
+      throw error;
+    }
+  }
+
+  async *list(folder: string, after = ''): AsyncIterable<string> {
+    const startAfter = after ? this.#prefix + after : undefined;
+    const request = { bucket: this.#bucket, prefix: this.#prefix + folder, startAfter };
+    let continuationToken: string | undefined;
+    do {
+      const page = await this.#connection.reader.list({ ...request, continuationToken });
+      const paths = page.objects.map(({ key }) => key.slice(this.#prefix.length));
+      // The console's "Create folder" leaves an empty object whose key ends in a slash.
+      yield* paths.filter((path) => compareKeys(path, after) > 0 && !path.endsWith('/'));
+      continuationToken = page.nextToken;
+    } while (continuationToken);
+  }
+
+  async #put(path: string, contents: Buffer, ifNoneMatch?: '*'): Promise<void> {
+    const { PutObjectCommand } = await import('@aws-sdk/client-s3');
+    const key = this.#prefix + path;
+    const input = {
+      Bucket: this.#bucket,
+      Key: key,
+      Body: contents,
+      ContentMD5: hash('md5', contents, 'base64'),
+      ContentType: CONTENT_TYPES[path.slice(path.lastIndexOf('.') + 1)],
+      IfNoneMatch: ifNoneMatch,
+    };
+    await this.#connection.send(
+      { operation: 'PutObject', bucket: this.#bucket, key, bytes: contents.length },
+      (client, abortSignal) => client.send(new PutObjectCommand(input), { abortSignal }),
+    );
+  }
+}

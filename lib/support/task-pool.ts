@@ -1,0 +1,65 @@
+interface Job {
+  readonly size: number;
+  readonly start: (index: number) => Promise<void>;
+  readonly resolve: () => void;
+  readonly reject: (error: unknown) => void;
+  next: number;
+  running: number;
+  failure?: { readonly error: unknown };
+}
+
+/** Runs the tasks of several jobs, oldest job first, with a limit on all of them together. */
+export class TaskPool {
+  readonly #limit: () => number;
+  readonly #waiting: Job[] = [];
+  #running = 0;
+
+  constructor(limit: () => number) {
+    this.#limit = limit;
+  }
+
+  /** After a failure no more of these tasks start, and the failure is thrown once the running ones have ended. */
+  run<T>(items: readonly T[], task: (item: T, index: number) => Promise<void>): Promise<void> {
+    if (items.length === 0) return Promise.resolve();
+    return new Promise((resolve, reject) => {
+      const start = (index: number): Promise<void> => task(items[index] as T, index);
+      this.#waiting.push({ size: items.length, start, resolve, reject, next: 0, running: 0 });
+      this.#fill();
+    });
+  }
+
+  #fill(): void {
+    for (let job = this.#waiting[0]; job && this.#running < this.#limit(); job = this.#waiting[0]) {
+      if (job.failure || job.next === job.size) this.#waiting.shift();
+      else void this.#startNext(job);
+    }
+  }
+
+  async #startNext(job: Job): Promise<void> {
+    this.#running++;
+    job.running++;
+    try {
+      await job.start(job.next++);
+    } catch (error) {
+      job.failure ??= { error };
+    }
+    this.#running--;
+    job.running--;
+    if (job.running === 0 && job.failure) job.reject(job.failure.error);
+    else if (job.running === 0 && job.next === job.size) job.resolve();
+    this.#fill();
+  }
+}
+
+/** Like `Promise.all(items.map(transform))`, with at most `limit` at a time. */
+export async function mapConcurrently<T, R>(
+  items: readonly T[],
+  limit: number,
+  transform: (item: T) => Promise<R>,
+): Promise<R[]> {
+  const results = new Array<R>(items.length);
+  await new TaskPool(() => limit).run(items, async (item, index) => {
+    results[index] = await transform(item);
+  });
+  return results;
+}
