@@ -1,0 +1,47 @@
+import { type Command, Option } from 'commander';
+import type { Connection, ConnectionSettings } from '../s3/connection.ts';
+import { httpUrl, nonEmpty, wholeNumber } from './option-values.ts';
+
+const MAX_CONCURRENCY = 10_000;
+
+/** Adds the flags whose values are the `ConnectionSettings` of the same names. */
+export function addConnectionOptions(command: Command): Command {
+  const options = [
+    new Option('--profile <name>', 'a profile of your AWS configuration').argParser(nonEmpty),
+    new Option('--region <region>', 'the AWS region to ask first').argParser(nonEmpty),
+    new Option('--endpoint-url <url>', 'an S3-compatible store, addressed path-style').argParser(httpUrl),
+    new Option('--concurrency <n>', 'the most requests in flight').argParser(wholeNumber(1, MAX_CONCURRENCY)),
+    new Option('--requester-pays', 'accept the charges of a Requester Pays bucket'),
+  ];
+  for (const option of options) command.addOption(option.helpGroup('Connection:'));
+  return command;
+}
+
+/** The connection's share of a command's options. */
+export function connectionSettings(options: ConnectionSettings): ConnectionSettings {
+  const { profile, region, endpointUrl, concurrency, requesterPays } = options;
+  return { profile, region, endpointUrl, concurrency, requesterPays };
+}
+
+/** For work that may not need S3: connects on the first call of `connect`, and closes when `work` ends. */
+export async function withLazyConnection<T>(
+  options: ConnectionSettings,
+  work: (connect: () => Promise<Connection>) => Promise<T>,
+): Promise<T> {
+  let opening: Promise<Connection> | undefined;
+  try {
+    return await work(() => {
+      opening ??= import('../s3/connect.ts').then(({ connect }) => connect(connectionSettings(options)));
+      return opening;
+    });
+  } finally {
+    (await opening?.catch(() => undefined))?.close();
+  }
+}
+
+export function withConnection<T>(
+  options: ConnectionSettings,
+  work: (connection: Connection) => Promise<T>,
+): Promise<T> {
+  return withLazyConnection(options, async (connect) => work(await connect()));
+}

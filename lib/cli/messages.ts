@@ -1,0 +1,34 @@
+// Standard error: messages, and below them one live line that is redrawn in place.
+import { printable } from '../support/printable.ts';
+
+const ERASE_LINE = '\u001b[K';
+
+let liveLineShown = false;
+
+/** Hides the passwords of URLs and connection strings, which errors tend to quote. */
+export function withoutSecrets(text: string): string {
+  return text
+    .replace(/\b((?!s3:)[a-z][a-z0-9+]*:\/\/[^\s:/@]*:)\S*@/gi, '$1***@')
+    .replace(/\b(password=)[^\s&]+/gi, '$1***');
+}
+
+/** Leaves the cursor at the start of the line, so that what another program prints overwrites it. */
+export function showLiveLine(line: string): void {
+  process.stderr.write(`${line}${ERASE_LINE}\r`);
+  liveLineShown = true;
+}
+
+export function eraseLiveLine(): void {
+  if (liveLineShown) process.stderr.write(`\r${ERASE_LINE}`);
+  liveLineShown = false;
+}
+
+/** Tells the user one line. It may quote keys and URLs as they are. */
+export function say(message: string): void {
+  eraseLiveLine();
+  process.stderr.write(`${printable(withoutSecrets(message))}\n`);
+}
+
+export function warn(message: string): void {
+  say(`warning: ${message}`);
+}

@@ -1,0 +1,61 @@
+import type { Writable } from 'node:stream';
+import { BucketsumError, codeOf } from '../support/errors.ts';
+import { printableLines } from '../support/printable.ts';
+import { eraseLiveLine } from './messages.ts';
+
+const BUFFER_LENGTH = 64 * 1024;
+
+/** Whoever read the output has had enough, as `head` does. */
+export class OutputClosed extends Error {
+  override name = 'OutputClosed';
+}
+
+function failureOf(cause: Error): Error {
+  if (codeOf(cause) === 'EPIPE' || codeOf(cause) === 'ECONNRESET') return new OutputClosed();
+  return new BucketsumError(`Cannot write to standard output: ${cause.message}`, { cause });
+}
+
+/** A command's data. It is exact in a pipe or a file; on a terminal, control characters are shown as escapes. */
+export class Output {
+  readonly isTerminal: boolean;
+  readonly #stream: Writable;
+  readonly #signal: AbortSignal;
+  #buffer = '';
+
+  constructor(stream: Writable & { isTTY?: boolean }, signal: AbortSignal) {
+    this.isTerminal = stream.isTTY === true;
+    this.#stream = stream;
+    this.#signal = signal;
+    // Each write's callback gets the same error.
+    stream.on('error', () => {});
+  }
+
+  /** Waits while the reader is behind. Pass many lines at once where speed matters. */
+  async write(text: string): Promise<void> {
+    this.#buffer += text;
+    if (this.isTerminal || this.#buffer.length >= BUFFER_LENGTH) await this.flush();
+  }
+
+  async flush(): Promise<void> {
+    const text = this.#buffer;
+    if (text === '') return;
+    this.#buffer = '';
+    if (this.isTerminal) eraseLiveLine();
+    await this.#send(this.isTerminal ? printableLines(text) : text);
+  }
+
+  /** An interruption ends the wait, since the reader may never come back. */
+  #send(text: string): Promise<void> {
+    const signal = this.#signal;
+    return new Promise((resolve, reject) => {
+      const abandon = (): void => reject(signal.reason);
+      if (signal.aborted) abandon();
+      else signal.addEventListener('abort', abandon);
+      this.#stream.write(text, (error) => {
+        signal.removeEventListener('abort', abandon);
+        if (error) reject(failureOf(error));
+        else resolve();
+      });
+    });
+  }
+}

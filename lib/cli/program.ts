@@ -1,0 +1,36 @@
+// Everything imported from here loads before `--help` can answer. Commands load the engine inside their actions.
+import { Command } from 'commander';
+import packageJson from '../../package.json' with { type: 'json' };
+import { registerList } from './commands/list.ts';
+import { ExitCode } from './exit-code.ts';
+import { examples } from './help.ts';
+import { withoutSecrets } from './messages.ts';
+
+const EXIT_CODES = `
+Exit codes:
+  0    done
+  1    failed
+  2    wrong usage or a refusal; nothing was touched
+  3    finished, but some objects were not done
+  130  interrupted`;
+
+export function createProgram(): Command {
+  const program = new Command('bucketsum')
+    .description('SHA-256 for every object in an S3 bucket, ready for PostgreSQL.')
+    .version(packageJson.version)
+    .configureOutput({ outputError: (message, write) => write(withoutSecrets(message)) })
+    .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? ExitCode.done : ExitCode.usage))
+    .addHelpText(
+      'after',
+      examples({
+        'Hash a bucket into a folder': 'hash s3://photos --out scan',
+        'Load the result into PostgreSQL': 'load scan --database-url postgres://localhost/app',
+      }),
+    )
+    .addHelpText('after', EXIT_CODES);
+
+  registerList(program);
+
+  for (const command of program.commands) command.showHelpAfterError(`See "bucketsum ${command.name()} --help".`);
+  return program;
+}

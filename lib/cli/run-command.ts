@@ -1,0 +1,73 @@
+import { setMaxListeners } from 'node:events';
+import { BucketsumError, codeOf, messageOf, UsageError } from '../support/errors.ts';
+import { ExitCode } from './exit-code.ts';
+import { eraseLiveLine, say } from './messages.ts';
+import { Output, OutputClosed } from './output.ts';
+
+/** `npm run` and `npx` pass on a Ctrl-C that the terminal has already delivered. */
+const ECHO_MS = 200;
+/** How long output that is still on its way may hold up the exit of an interrupted command. */
+const LINGER_MS = 250;
+
+export interface CommandContext {
+  /** Aborted by Ctrl-C or SIGTERM. */
+  readonly signal: AbortSignal;
+  readonly output: Output;
+  /** Gives the sentence that tells what was done, should the command be interrupted. */
+  whenInterrupted(describe: () => string): void;
+}
+
+/** The first signal asks the command to stop; another one ends the process at once. */
+function interruptionSignal(): AbortSignal {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  let firstAt: number | undefined;
+  const interrupt = (): void => {
+    firstAt ??= Date.now();
+    controller.abort();
+    if (Date.now() - firstAt < ECHO_MS) return;
+    eraseLiveLine();
+    process.exit(ExitCode.interrupted);
+  };
+  process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
+  return controller.signal;
+}
+
+function reportFailure(error: unknown): ExitCode {
+  if (error instanceof OutputClosed) return ExitCode.done;
+  const debugging = process.env.BUCKETSUM_DEBUG === '1';
+  const foreseen = error instanceof BucketsumError || /^E[A-Z]+$/.test(codeOf(error) ?? '');
+  say(`error: ${messageOf(error)}${foreseen || debugging ? '' : ' (BUCKETSUM_DEBUG=1 shows where)'}`);
+  // Stacks only: an error's other properties may hold a request and its credentials.
+  for (let cause = error; debugging && cause instanceof Error; cause = cause.cause) {
+    for (const line of (cause.stack ?? cause.message).split('\n')) say(line);
+  }
+  return error instanceof UsageError ? ExitCode.usage : ExitCode.failed;
+}
+
+/** Runs a command's work, and turns its result, failure or interruption into a message and an exit code. */
+export async function runCommand(work: (context: CommandContext) => Promise<ExitCode>): Promise<void> {
+  const signal = interruptionSignal();
+  const output = new Output(process.stdout, signal);
+  let describe = (): string => '';
+  const whenInterrupted = (given: () => string): void => {
+    describe = given;
+  };
+  // Work goes on when nobody reads its messages.
+  process.stderr.on('error', () => {});
+  process.on('uncaughtException', (error) => process.exit(reportFailure(error)));
+
+  try {
+    process.exitCode = await work({ signal, output, whenInterrupted });
+    await output.flush();
+  } catch (error) {
+    await output.flush().catch(() => {});
+    if (signal.aborted) {
+      say(`Interrupted. ${describe()}`.trim());
+      process.exitCode = ExitCode.interrupted;
+      setTimeout(process.exit, LINGER_MS).unref();
+    } else {
+      process.exitCode = reportFailure(error);
+    }
+  }
+}
