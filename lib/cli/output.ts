@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import { BucketsumError, codeOf } from '../support/errors.ts';
 import { printableLines } from '../support/printable.ts';
+import { untilAborted } from '../support/until-aborted.ts';
 import { eraseLiveLine } from './messages.ts';
 
 const BUFFER_LENGTH = 64 * 1024;
@@ -41,21 +42,13 @@ export class Output {
     if (text === '') return;
     this.#buffer = '';
     if (this.isTerminal) eraseLiveLine();
-    await this.#send(this.isTerminal ? printableLines(text) : text);
+    // An interruption ends the wait, since the reader may never come back.
+    await untilAborted(this.#send(this.isTerminal ? printableLines(text) : text), this.#signal);
   }
 
-  /** An interruption ends the wait, since the reader may never come back. */
   #send(text: string): Promise<void> {
-    const signal = this.#signal;
     return new Promise((resolve, reject) => {
-      const abandon = (): void => reject(signal.reason);
-      if (signal.aborted) abandon();
-      else signal.addEventListener('abort', abandon);
-      this.#stream.write(text, (error) => {
-        signal.removeEventListener('abort', abandon);
-        if (error) reject(failureOf(error));
-        else resolve();
-      });
+      this.#stream.write(text, (error) => (error ? reject(failureOf(error)) : resolve()));
     });
   }
 }

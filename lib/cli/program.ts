@@ -1,7 +1,9 @@
 // Everything imported from here loads before `--help` can answer. Commands load the engine inside their actions.
 import { Command } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
+import { registerExport } from './commands/export.ts';
 import { registerList } from './commands/list.ts';
+import { registerLoad } from './commands/load.ts';
 import { ExitCode } from './exit-code.ts';
 import { examples } from './help.ts';
 import { withoutSecrets } from './messages.ts';
@@ -30,6 +32,8 @@ export function createProgram(): Command {
     .addHelpText('after', EXIT_CODES);
 
   registerList(program);
+  registerLoad(program);
+  registerExport(program);
 
   for (const command of program.commands) command.showHelpAfterError(`See "bucketsum ${command.name()} --help".`);
   return program;

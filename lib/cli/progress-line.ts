@@ -7,6 +7,8 @@ export interface ProgressCounters {
   readonly bytes?: number;
   readonly totalObjects?: number;
   readonly totalBytes?: number;
+  /** Shown in place of the figures, during a step that has nothing to count. */
+  readonly activity?: string;
 }
 
 export interface ProgressState extends ProgressCounters {
@@ -73,11 +75,12 @@ function bar(fraction: number, width: number, colour: boolean): string {
 
 /** For a log. */
 export function plainLine(state: ProgressState): string {
-  return `${headOf(state)}: ${joined(figuresOf(state))}`;
+  return state.activity ? `${state.label}: ${state.activity}` : `${headOf(state)}: ${joined(figuresOf(state))}`;
 }
 
 /** For a terminal. It is shorter than `columns`, since a line that wraps cannot be redrawn. */
 export function liveLine(state: ProgressState, columns: number, colour: boolean): string {
+  if (state.activity) return plainLine(state).slice(0, columns - 1);
   const head = headOf(state);
   const fraction = fractionDone(state);
   const room = columns - 1 - head.length - 2;

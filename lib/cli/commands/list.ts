@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { rangesOfPrefixes } from '../../listing/key-range.ts';
 import type { Span } from '../../listing/span.ts';
 import type { ConnectionSettings } from '../../s3/connection.ts';
 import { parseS3Uri, prefixesByBucket } from '../../s3/s3-uri.ts';
@@ -69,7 +70,6 @@ async function printListing(
   { signal, output }: CommandContext,
 ): Promise<void> {
   const { listSpans } = await import('../../listing/lister.ts');
-  const { rangesOfPrefixes } = await import('../../listing/key-range.ts');
   const { delimiter, concurrency } = options;
   const format = listingFormats[options.format];
   await withConnection(options, async ({ reader }) => {
@@ -77,13 +77,25 @@ async function printListing(
     for (const [bucket, prefixes] of buckets) {
       const lines = format.linesFor({ bucket, severalBuckets: buckets.size > 1, isTerminal: output.isTerminal });
       const source = listSpans(reader, { bucket, delimiter, concurrency });
-      for await (const span of source(rangesOfPrefixes(prefixes), signal)) {
-        await output.write(header + textOf(span, lines, tally));
-        header = '';
+      for (const level of byLevel(prefixes, delimiter)) {
+        for await (const span of source(rangesOfPrefixes(level), signal)) {
+          await output.write(header + textOf(span, lines, tally));
+          header = '';
+        }
       }
     }
   });
   await output.flush();
+}
+
+/** With a delimiter, `a/` does not cover `a/b/`: it shows that folder, not what is in it. */
+function byLevel(prefixes: string[], delimiter: string | undefined): Iterable<string[]> {
+  const levels = new Map<number, string[]>();
+  for (const prefix of prefixes) {
+    const depth = delimiter === undefined ? 0 : prefix.split(delimiter).length;
+    levels.set(depth, [...(levels.get(depth) ?? []), prefix]);
+  }
+  return levels.values();
 }
 
 function textOf({ objects, folders = [] }: Span, lines: ListingLines, tally: Tally): string {

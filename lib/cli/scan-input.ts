@@ -1,0 +1,33 @@
+import { Argument } from 'commander';
+import type { ConnectionSettings } from '../s3/connection.ts';
+import type { Scan } from '../scan/open-scan.ts';
+import { countOf, formatCount } from '../support/format.ts';
+import { untilAborted } from '../support/until-aborted.ts';
+import { withLazyConnection } from './connection.ts';
+import { warn } from './messages.ts';
+import { nonEmpty } from './option-values.ts';
+
+export function scanArgument(): Argument {
+  return new Argument('<scan>', 'a complete scan: a folder, or s3://BUCKET/PREFIX').argParser(nonEmpty);
+}
+
+/** Opens a complete scan. One in a folder needs no AWS configuration. */
+export function withScan<T>(
+  location: string,
+  options: ConnectionSettings,
+  signal: AbortSignal,
+  work: (scan: Scan) => Promise<T>,
+): Promise<T> {
+  return withLazyConnection(options, async (connect) => {
+    const { openScan } = await import('../scan/open-scan.ts');
+    return work(await untilAborted(openScan(location, connect), signal));
+  });
+}
+
+export function warnOfUnhashed({ manifest, location }: Scan): void {
+  const count = manifest.objects - manifest.hashed;
+  if (count === 0) return;
+  const reasons = Object.entries(manifest.unhashed).map(([reason, objects]) => `${formatCount(objects)} ${reason}`);
+  const objects = countOf(count, 'object has', 'objects have');
+  warn(`${objects} no digest in this scan (${reasons.join(', ')}). See ${location}unhashed/.`);
+}

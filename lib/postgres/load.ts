@@ -1,0 +1,47 @@
+import { inTransaction } from './database.ts';
+import { type MergeCounts, merge } from './merge.ts';
+import type { Observations } from './observations.ts';
+import { indexDigests, prepareSchema } from './schema.ts';
+import { type StagingEvents, stage } from './staging.ts';
+import type { TableName } from './table-name.ts';
+import { Tables } from './tables.ts';
+
+export type LoadStep = 'waiting' | 'copying' | 'merging' | 'indexing';
+
+export interface LoadOptions extends StagingEvents {
+  readonly databaseUrl: string;
+  readonly table: TableName;
+  readonly signal?: AbortSignal;
+  onStep?(step: LoadStep): void;
+}
+
+export interface LoadResult extends MergeCounts {
+  /** With its schema. */
+  readonly table: string;
+}
+
+/** Compiling plans costs a small load more than the load itself, and gains a large one little. */
+const TUNING = `set local work_mem = '64MB'; set local jit = off`;
+
+/** Loads all of the observations or none of them, creating the tables if need be. */
+export function loadObservations({ batches, covered }: Observations, options: LoadOptions): Promise<LoadResult> {
+  return inTransaction(options.databaseUrl, options.signal, async (client) => {
+    await client.query(TUNING);
+    const tables = await Tables.locate(client, options.table);
+    await tables.lock(client, () => options.onStep?.('waiting'));
+    const { created } = await prepareSchema(client, tables);
+
+    options.onStep?.('copying');
+    await stage(client, batches, options);
+
+    options.onStep?.('merging');
+    const counts = await merge(client, tables, covered);
+
+    if (created) {
+      options.onStep?.('indexing');
+      await indexDigests(client, tables);
+      await client.query(`analyze ${tables.sql.objects}, ${tables.sql.tombstones}`);
+    }
+    return { table: tables.label(), ...counts };
+  });
+}

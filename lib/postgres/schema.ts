@@ -1,0 +1,91 @@
+import type pg from 'pg';
+import { UsageError } from '../support/errors.ts';
+import type { Relation, Tables } from './tables.ts';
+
+const SCHEMA_VERSION = 1;
+const VERSION_COLUMN = 'bucketsum_schema_version';
+
+export const OBJECT_COLUMNS = ['bucket', 'key', 'sha256', 'size', 'etag', 'last_modified', 'version_id', 'observed_at'];
+
+// A rescan renews observed_at in every row. With half of each page free, that touches no index.
+function definitions({ sql: { objects, tombstones, coverage, duplicates, schema } }: Tables): string {
+  return `
+    create table ${objects} (
+      bucket text collate "C" not null,
+      key text collate "C" not null,
+      sha256 bytea not null check (octet_length(sha256) = 32),
+      size bigint not null check (size >= 0),
+      etag text,
+      last_modified timestamptz,
+      version_id text,
+      observed_at timestamptz not null,
+      primary key (bucket, key)
+    ) with (fillfactor = 50);
+
+    create table ${tombstones} (
+      bucket text collate "C" not null,
+      key text collate "C" not null,
+      reason text not null,
+      observed_at timestamptz not null,
+      primary key (bucket, key)
+    );
+
+    create table ${coverage} (
+      bucket text collate "C" not null,
+      prefix text collate "C" not null,
+      observed_at timestamptz not null,
+      primary key (bucket, prefix)
+    );
+
+    create view ${duplicates} as
+      select sha256, size, count(*) as copies, (count(*) - 1) * size as reclaimable_bytes
+      from ${objects} where size > 0 group by sha256, size having count(*) > 1;
+
+    create table ${schema} (${VERSION_COLUMN} integer primary key);
+    insert into ${schema} values (${SCHEMA_VERSION})`;
+}
+
+function unrelated(tables: Tables, relation: Relation): UsageError {
+  return new UsageError(
+    `${tables.label(relation)} exists, and bucketsum did not create it. Choose another name with --table.`,
+  );
+}
+
+async function checkEncoding(client: pg.Client): Promise<void> {
+  const encoding = (await client.query('show server_encoding')).rows[0].server_encoding;
+  if (encoding === 'UTF8' || encoding === 'SQL_ASCII') return;
+  throw new UsageError(`The database's encoding, ${encoding}, cannot hold every key. Use a database in UTF8.`);
+}
+
+async function checkVersion(client: pg.Client, tables: Tables): Promise<void> {
+  const { rows } = await client.query(`select max(${VERSION_COLUMN}) as version from ${tables.sql.schema}`);
+  if (rows[0].version <= SCHEMA_VERSION) return;
+  throw new UsageError(
+    `${tables.label()} has schema version ${rows[0].version}, and this release writes ${SCHEMA_VERSION}. Upgrade bucketsum.`,
+  );
+}
+
+/** Creates the tables, or checks that those there are ours. Once new ones are filled, call `indexDigests`. */
+export async function prepareSchema(client: pg.Client, tables: Tables): Promise<{ created: boolean }> {
+  await checkEncoding(client);
+  const found = await tables.describe(client);
+  if (found.get('schema')?.includes(VERSION_COLUMN)) {
+    await checkVersion(client, tables);
+    const columns = found.get('objects');
+    if (OBJECT_COLUMNS.every((column) => columns?.includes(column))) return { created: false };
+    if (columns) throw unrelated(tables, 'objects');
+    // The table was dropped to start afresh, so what was noted about its rows must go too.
+    const { duplicates, tombstones, coverage, schema } = tables.sql;
+    await client.query(`drop view if exists ${duplicates}; drop table if exists ${tombstones}, ${coverage}, ${schema}`);
+  } else {
+    const [taken] = found.keys();
+    if (taken) throw unrelated(tables, found.has('objects') ? 'objects' : taken);
+  }
+  await client.query(definitions(tables));
+  return { created: true };
+}
+
+/** Digests are random, so an index built from all of them is much quicker than one that grows row by row. */
+export async function indexDigests(client: pg.Client, tables: Tables): Promise<void> {
+  await client.query(`create index on ${tables.sql.objects} (sha256)`);
+}

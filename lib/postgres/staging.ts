@@ -1,0 +1,47 @@
+import { pipeline } from 'node:stream/promises';
+import type pg from 'pg';
+import copyStreams from 'pg-copy-streams';
+import { isHashed, type Row } from '../scan/format/rows.ts';
+import { copyTextDigest, copyTextField, holdsNul } from '../support/copy-text.ts';
+import type { Observations, ObservedRows } from './observations.ts';
+
+export const STAGING = 'pg_temp.bucketsum_staging';
+
+export interface StagingEvents {
+  /** Some more rows were sent, or passed over. */
+  onRows?(count: number): void;
+  /** A digest was left out, because its key holds NUL. */
+  onUnstorable?(bucket: string, key: string): void;
+}
+
+/** The columns from `sha256` to `reason`. */
+function factsOf(row: Row): string {
+  if (!isHashed(row)) return `\\N,\\N,\\N,\\N,\\N,${copyTextField(row.reason)}`;
+  const version = `${copyTextField(row.etag)},${copyTextField(row.lastModified)},${copyTextField(row.versionId)}`;
+  return `${copyTextDigest(row.sha256)},${row.size},${version},\\N`;
+}
+
+function linesOf({ bucket, observedAt, rows }: ObservedRows, events: StagingEvents): string {
+  const start = `${copyTextField(observedAt)},${copyTextField(bucket)}`;
+  let text = '';
+  for (const row of rows) {
+    if (!holdsNul(row.key)) text += `${start},${copyTextField(row.key)},${factsOf(row)}\n`;
+    else if (isHashed(row)) events.onUnstorable?.(bucket, row.key);
+  }
+  events.onRows?.(rows.length);
+  return text;
+}
+
+/** Streams the rows into a table that lasts as long as the transaction. */
+export async function stage(client: pg.Client, batches: Observations['batches'], events: StagingEvents): Promise<void> {
+  await client.query(`
+    create temporary table ${STAGING} (
+      observed_at timestamptz, bucket text collate "C", key text collate "C",
+      sha256 bytea, size bigint, etag text, last_modified timestamptz, version_id text, reason text
+    ) on commit drop`);
+  async function* text(): AsyncIterable<string> {
+    for await (const batch of batches) yield linesOf(batch, events);
+  }
+  await pipeline(text(), client.query(copyStreams.from(`copy ${STAGING} from stdin (format text, delimiter ',')`)));
+  await client.query(`analyze ${STAGING}`);
+}

@@ -1,0 +1,24 @@
+import { UsageError } from '../support/errors.ts';
+
+export interface TableName {
+  /** Absent to follow the search path. */
+  readonly schema?: string;
+  readonly name: string;
+}
+
+const IDENTIFIER = String.raw`([\p{L}_][\p{L}\p{N}_$]*|"(?:[^"\0]|"")+")`;
+const QUALIFIED_NAME = new RegExp(String.raw`^(?:${IDENTIFIER}\.)?${IDENTIFIER}$`, 'u');
+
+function unquoted(identifier: string): string {
+  if (identifier.startsWith('"')) return identifier.slice(1, -1).replaceAll('""', '"');
+  return identifier.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
+}
+
+/** Reads a name as SQL does: `app.Files` is `app.files`, and double quotes keep case and odd characters. */
+export function parseTableName(text: string): TableName {
+  const [, schema, name] = QUALIFIED_NAME.exec(text) ?? [];
+  if (name === undefined) {
+    throw new UsageError(`'${text}' is not a table name. Write it as in SQL: files, app.files or 'app."My files"'.`);
+  }
+  return schema === undefined ? { name: unquoted(name) } : { schema: unquoted(schema), name: unquoted(name) };
+}

@@ -1,0 +1,31 @@
+import type { HashedRow } from '../scan/format/rows.ts';
+import { copyTextDigest, copyTextField } from '../support/copy-text.ts';
+
+export interface ExportFormat {
+  /** Whether a key with NUL in it can be written. */
+  readonly carriesNul: boolean;
+  line(row: HashedRow, bucket: string): string;
+}
+
+function jsonLine({ key, sha256, size, etag, lastModified, versionId }: HashedRow, bucket: string): string {
+  const version = { etag: etag || null, lastModified: lastModified || null, versionId: versionId || null };
+  return `${JSON.stringify({ bucket, key, sha256, size, ...version })}\n`;
+}
+
+/** As GNU sha256sum writes it: a leading backslash announces escapes in the name. */
+function checksumLine({ key, sha256 }: HashedRow): string {
+  // A lone dash would be read as standard input.
+  if (key === '-') return `${sha256}  ./-\n`;
+  const name = key.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('\r', '\\r');
+  return `${name === key ? '' : '\\'}${sha256}  ${name}\n`;
+}
+
+function copyTextLine({ key, sha256 }: HashedRow): string {
+  return `${copyTextField(key)},${copyTextDigest(sha256)}\n`;
+}
+
+export const exportFormats = {
+  jsonl: { carriesNul: true, line: jsonLine },
+  sha256sum: { carriesNul: false, line: checksumLine },
+  'copy-text': { carriesNul: false, line: copyTextLine },
+} satisfies Record<string, ExportFormat>;
