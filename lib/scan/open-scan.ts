@@ -1,6 +1,7 @@
 import { UsageError } from '../support/errors.ts';
 import { sha256Hex } from '../support/sha256.ts';
-import { filesIn, MANIFEST_PATH, type Manifest, readManifest, type ScanFile } from './format/manifest.ts';
+import { filesIn, MANIFEST_PATH, type Manifest, type ScanFile } from './format/manifest.ts';
+import { readManifest } from './format/read-manifest.ts';
 import { type HashedRow, parseHashed, parseUnhashed, type UnhashedRow } from './format/rows.ts';
 import { type FileStore, hasFiles } from './store/file-store.ts';
 import { type Connect, openStore } from './store/open-store.ts';

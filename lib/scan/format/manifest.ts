@@ -1,7 +1,5 @@
-import { UsageError } from '../../support/errors.ts';
 import { sum } from '../../support/sum.ts';
 import type { ScanRequest } from '../scan-request.ts';
-import type { FileStore } from '../store/file-store.ts';
 import { isChosen, type Reason } from './rows.ts';
 
 export const FORMAT_VERSION = 1;
@@ -64,15 +62,4 @@ export function formatManifest({ files, ...summary }: Manifest): Buffer {
   const head = JSON.stringify(summary, null, 2).slice(0, -'\n}'.length);
   const lines = files.map((file) => `\n    ${JSON.stringify(file)}`);
   return Buffer.from(`${head},\n  "files": [${lines.join(',')}\n  ]\n}\n`);
-}
-
-/** Undefined if there is none. Refuses one that is damaged or of a newer format. */
-export async function readManifest(results: FileStore): Promise<Manifest | undefined> {
-  const bytes = await results.read(MANIFEST_PATH);
-  if (!bytes) return undefined;
-  // Validation takes a while to load, and a new scan never needs it.
-  const { checkManifest } = await import('./check-manifest.ts');
-  const checked = checkManifest(bytes);
-  if (typeof checked === 'string') throw new UsageError(`${results.location}${MANIFEST_PATH} ${checked}`);
-  return checked;
 }

@@ -18,21 +18,6 @@ export interface ScanStore {
   readonly work: FileStore;
 }
 
-export function jsonBytes(value: unknown): Buffer {
-  return Buffer.from(JSON.stringify(value));
-}
-
-/** Creates the file if it is not there, and returns the contents that count: these, or an earlier writer's. */
-export async function decide(store: FileStore, path: string, contents: Buffer): Promise<Buffer> {
-  if (await store.create(path, contents)) return contents;
-  return (await store.read(path)) ?? decide(store, path, contents);
-}
-
-/** Whether these contents are the ones that count. True also when a retried write collided with itself. */
-export async function claim(store: FileStore, path: string, contents: Buffer): Promise<boolean> {
-  return contents.equals(await decide(store, path, contents));
-}
-
 export async function listAll(store: FileStore, folder: string, after?: string): Promise<string[]> {
   const paths: string[] = [];
   for await (const path of store.list(folder, after)) paths.push(path);

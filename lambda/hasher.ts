@@ -1,0 +1,25 @@
+import type { SQSBatchResponse, SQSEvent } from 'aws-lambda';
+import { hashStep } from '../lib/workflow/hash-step.ts';
+import { handlerOf, logger } from '../lib/workflow/runtime/handler.ts';
+import type { BatchMessage } from '../lib/workflow/workflow.ts';
+
+export const handler = handlerOf(async (workflow, event: SQSEvent, secondsLeft): Promise<SQSBatchResponse> => {
+  const pause = AbortSignal.timeout(Math.ceil(secondsLeft * 1000));
+  const batchItemFailures: SQSBatchResponse['batchItemFailures'] = [];
+  for (const { messageId, body } of event.Records) {
+    let message: BatchMessage | undefined;
+    try {
+      message = JSON.parse(body) as BatchMessage;
+      await hashStep(workflow, message, pause);
+    } catch (error) {
+      logger.error('Could not finish a batch', {
+        scanId: message?.scanId,
+        batchId: message?.batchId,
+        messageId,
+        error,
+      });
+      batchItemFailures.push({ itemIdentifier: messageId });
+    }
+  }
+  return { batchItemFailures };
+});

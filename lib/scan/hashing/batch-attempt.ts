@@ -1,0 +1,111 @@
+import type { S3Error } from '../../s3/s3-error.ts';
+import { BucketsumError } from '../../support/errors.ts';
+import type { TaskPool } from '../../support/task-pool.ts';
+import { isHashed, type Row } from '../format/rows.ts';
+import type { BatchItem } from '../work/batch.ts';
+import type { PortableDigests } from './digest.ts';
+import {
+  type CarryOptions,
+  hashObject,
+  isUnsettled,
+  type ObjectHashing,
+  type PartialDigest,
+  type Unsettled,
+  unhashedRow,
+} from './hash-object.ts';
+
+/** This many objects failing in a row is an outage, which no number of `error` rows would describe well. */
+const MAX_FAILURES_IN_A_ROW = 25;
+
+export interface AttemptOptions extends ObjectHashing {
+  /** Shared by all batches in progress, so that a slow object never holds up the next batch. */
+  readonly pool: TaskPool;
+  readonly meter: { objects: number; bytes: number };
+  /** Lets an object of more than `aboveBytes` be hashed across several attempts. */
+  readonly carry?: { readonly digests: PortableDigests; readonly aboveBytes: number };
+}
+
+/** What the attempts at a batch have achieved so far. */
+export interface BatchProgress {
+  /** In key order. */
+  readonly rows: readonly Row[];
+  readonly partials: readonly PartialDigest[];
+  readonly bytesRead: number;
+  /** The last attempt got nowhere, so the next one turns passing errors into rows. */
+  readonly stalled: boolean;
+}
+
+/** Tries once each item of a batch that has no row yet. */
+export class BatchAttempt {
+  /** Objects that met a passing error. */
+  failures = 0;
+  readonly #options: AttemptOptions;
+  readonly #before: BatchProgress | undefined;
+  readonly #partials: Map<string, PartialDigest>;
+  #bytesRead: number;
+  #failuresInARow = 0;
+  #advanced = false;
+
+  constructor(options: AttemptOptions, before?: BatchProgress) {
+    this.#options = options;
+    this.#before = before;
+    this.#partials = new Map(before?.partials.map((partial) => [partial.key, partial]));
+    this.#bytesRead = before?.bytesRead ?? 0;
+  }
+
+  /** `onStart` is called when the pool gets round to the first item. */
+  async run(items: readonly BatchItem[], onStart?: () => void): Promise<BatchProgress> {
+    const { pool, signal } = this.#options;
+    const earlier = new Map(this.#before?.rows.map((row) => [row.key, row]));
+    const rows = items.map(({ key }) => earlier.get(key));
+    await pool.run(items, async (item, index) => {
+      if (index === 0) onStart?.();
+      if (rows[index] || signal.aborted) return;
+      const result = item.row ?? (await hashObject(this.#options, item.key, this.#carryFor(item)));
+      rows[index] = isUnsettled(result) ? this.#putOff(item, result) : this.#settle(item, result);
+    });
+    return {
+      rows: rows.filter((row) => row !== undefined),
+      partials: [...this.#partials.values()],
+      bytesRead: this.#bytesRead,
+      stalled: !this.#advanced,
+    };
+  }
+
+  /** What one attempt did not manage is carried by the next, as it may have grown since it was listed. */
+  #carryFor({ key, size }: BatchItem): CarryOptions | undefined {
+    const { carry } = this.#options;
+    if (!carry || (!this.#before && size <= carry.aboveBytes)) return undefined;
+    return { digests: carry.digests, from: this.#partials.get(key) };
+  }
+
+  #settle(item: BatchItem, row: Row): Row {
+    if (!item.row && isHashed(row)) this.#bytesRead += row.size;
+    this.#failuresInARow = 0;
+    return this.#count(row);
+  }
+
+  #putOff({ key }: BatchItem, { error, partial }: Unsettled): Row | undefined {
+    const gained = partial !== undefined && partial.state !== this.#partials.get(key)?.state;
+    if (gained) this.#partials.set(key, partial);
+    this.#advanced ||= gained;
+    if (!error) return undefined;
+    this.failures++;
+    if (++this.#failuresInARow >= MAX_FAILURES_IN_A_ROW) throw outage(error);
+    return this.#before?.stalled && !gained ? this.#count(unhashedRow(key, error)) : undefined;
+  }
+
+  #count(row: Row): Row {
+    if (this.#partials.size > 0) this.#partials.delete(row.key);
+    this.#advanced = true;
+    this.#options.meter.objects++;
+    return row;
+  }
+}
+
+function outage(cause: S3Error): BucketsumError {
+  return new BucketsumError(
+    `${MAX_FAILURES_IN_A_ROW} objects in a row could not be read. Resume the scan once S3 answers again. ${cause.message}`,
+    { cause },
+  );
+}

@@ -1,0 +1,47 @@
+import type { FileStore, ScanStore } from '../store/file-store.ts';
+import { decide, readJson } from '../store/json-files.ts';
+import { readBatch } from '../work/batch.ts';
+import { Chain } from '../work/chain.ts';
+import { type Outcome, outcomeOf, outcomePath, publish, type Receipt, receiptPath } from '../work/receipts.ts';
+import { type AttemptOptions, BatchAttempt, type BatchProgress } from './batch-attempt.ts';
+
+/** Its `signal` pauses: the rows so far are saved, and the call returns early. */
+export interface Hasher extends AttemptOptions {
+  readonly store: ScanStore;
+}
+
+export type BatchResult =
+  | { readonly state: 'done'; readonly receipt: Receipt }
+  /** Progress is saved, and the batch must go round again: at once, or after a rest if objects failed. */
+  | { readonly state: 'again'; readonly failures: number }
+  /** Another attempt saved its progress first, and sees to the next round. */
+  | { readonly state: 'overtaken' }
+  /** Paused before anything was achieved. */
+  | { readonly state: 'untouched' };
+
+export function progressOf(work: FileStore, id: string): Chain<BatchProgress> {
+  return new Chain(work, `progress/${id}/`);
+}
+
+/** One attempt at a batch. Any number may run, at once or in turn: one conditional write decides whose rows count. */
+export async function hashBatch(hasher: Hasher, id: string, onStart?: () => void): Promise<BatchResult> {
+  const { store, bucket, signal } = hasher;
+  const chain = progressOf(store.work, id);
+  const [receipt, decided, { last, next }] = await Promise.all([
+    readJson<Receipt>(store.work, receiptPath(id)),
+    readJson<Outcome>(store.work, outcomePath(id)),
+    chain.end(),
+  ]);
+  if (receipt) return { state: 'done', receipt };
+  if (decided) return { state: 'done', receipt: await publish(store, id, decided) };
+
+  const { items } = await readBatch(store.work, id);
+  const attempt = new BatchAttempt(hasher, last);
+  const progress = await attempt.run(items, onStart);
+  if (progress.rows.length === items.length) {
+    const outcome = outcomeOf(id, bucket, progress.rows, progress.bytesRead);
+    return { state: 'done', receipt: await publish(store, id, await decide(store.work, outcomePath(id), outcome)) };
+  }
+  if (progress.stalled && signal.aborted) return { state: 'untouched' };
+  return (await chain.append(next, progress)) ? { state: 'again', failures: attempt.failures } : { state: 'overtaken' };
+}

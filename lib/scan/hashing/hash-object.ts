@@ -1,0 +1,92 @@
+import type { ObjectReader, ObjectVersion } from '../../s3/object-reader.ts';
+import { S3Error } from '../../s3/s3-error.ts';
+import type { HashedRow, Row, UnhashedRow } from '../format/rows.ts';
+import { NativeDigest, type PortableDigests } from './digest.ts';
+
+const MAX_RESTARTS = 2;
+
+/** How far one version of an object has been hashed. */
+export interface PartialDigest {
+  readonly key: string;
+  readonly etag: string;
+  readonly offset: number;
+  readonly state: string;
+  readonly restarts: number;
+}
+
+export interface ObjectHashing {
+  readonly reader: ObjectReader;
+  readonly bucket: string;
+  /** Counts bytes as they arrive. */
+  readonly meter: { bytes: number };
+  readonly signal: AbortSignal;
+}
+
+/** Reading was cut short by the signal or by `error`, and a later attempt may get further. */
+export interface Unsettled {
+  readonly error?: S3Error;
+  readonly partial?: PartialDigest;
+}
+
+export interface CarryOptions {
+  readonly digests: PortableDigests;
+  readonly from?: PartialDigest;
+}
+
+export function isUnsettled(result: Row | Unsettled): result is Unsettled {
+  return !('key' in result);
+}
+
+export function hashedRow(key: string, sha256: string, version: ObjectVersion): HashedRow {
+  const { size, etag, lastModified, versionId = '' } = version;
+  return { key, sha256, size, etag, lastModified, versionId };
+}
+
+export function unhashedRow(key: string, { kind, code }: S3Error): UnhashedRow {
+  const reason = kind === 'passing' || kind === 'rejected' || kind === 'fatal' ? 'error' : kind;
+  return { key, reason, detail: code };
+}
+
+/** Throws only what would stop every other object too. With `carry`, an unsettled object keeps its progress. */
+export async function hashObject(hashing: ObjectHashing, key: string, carry?: CarryOptions): Promise<Row | Unsettled> {
+  const { reader, bucket, meter, signal } = hashing;
+  let from = carry?.from;
+  for (let restarts = from?.restarts ?? 0; ; restarts++) {
+    const digest = carry ? await carry.digests(from?.state) : new NativeDigest();
+    let seen: ObjectVersion | undefined;
+    let offset = from?.offset ?? 0;
+    const sink = {
+      begin(version: ObjectVersion): void {
+        seen = version;
+      },
+      write(chunk: Uint8Array): void {
+        digest.update(chunk);
+        offset += chunk.length;
+        meter.bytes += chunk.length;
+      },
+    };
+    try {
+      const version = await reader.read({ bucket, key, etag: from?.etag, offset: from?.offset, signal }, sink);
+      return hashedRow(key, digest.hex(), version);
+    } catch (failure) {
+      // Stopped just after the last byte, where there is no range left to ask for.
+      if (seen?.size === offset && signal.aborted) return hashedRow(key, digest.hex(), seen);
+      const error = signal.aborted ? undefined : objectError(failure);
+      if (!error || error.kind === 'passing') {
+        const state = 'save' in digest ? digest.save?.() : undefined;
+        return {
+          error,
+          partial: state && seen && offset > 0 ? { key, etag: seen.etag, offset, state, restarts } : from,
+        };
+      }
+      if (error.kind !== 'changed' || restarts >= MAX_RESTARTS) return unhashedRow(key, error);
+      from = undefined;
+    }
+  }
+}
+
+/** Rethrows a failure that is not about one object. */
+export function objectError(failure: unknown): S3Error {
+  if (failure instanceof S3Error && failure.kind !== 'fatal') return failure;
+  throw failure;
+}

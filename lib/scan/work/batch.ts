@@ -1,0 +1,61 @@
+import type { KeyRange } from '../../listing/key-range.ts';
+import { sha256Hex } from '../../support/sha256.ts';
+import { sum } from '../../support/sum.ts';
+import type { Row } from '../format/rows.ts';
+import type { FileStore } from '../store/file-store.ts';
+import { damagedWork, jsonBytes } from '../store/json-files.ts';
+
+export interface BatchLimits {
+  readonly objects: number;
+  /** Of objects to read. A larger object is a batch by itself. */
+  readonly bytes: number;
+}
+
+export const BATCH_LIMITS: BatchLimits = { objects: 2000, bytes: 1e9 };
+
+export interface BatchItem {
+  readonly key: string;
+  readonly size: number;
+  /** Settled while listing: the object needs no request. */
+  readonly row?: Row;
+}
+
+/** Consecutive keys, and the stretch of the key space that they account for. */
+export interface Batch {
+  readonly range: KeyRange;
+  readonly items: readonly BatchItem[];
+}
+
+export interface BatchRef {
+  /** Begins with the time of its cutting, so that ids sort roughly in the order in which batches are hashed. */
+  readonly id: string;
+  readonly objects: number;
+  readonly bytesToRead: number;
+}
+
+export function bytesToRead(item: BatchItem): number {
+  return item.row ? 0 : item.size;
+}
+
+function fingerprintOf(contents: Buffer): string {
+  return sha256Hex(contents).slice(0, 24);
+}
+
+export function batchPath(id: string): string {
+  return `batches/${id}.json`;
+}
+
+/** The batch does not exist for anyone else until a checkpoint names it. */
+export async function writeBatch(work: FileStore, batch: Batch): Promise<BatchRef> {
+  const contents = jsonBytes(batch);
+  const id = `${Date.now().toString(36).padStart(9, '0')}-${fingerprintOf(contents)}`;
+  await work.write(batchPath(id), contents);
+  return { id, objects: batch.items.length, bytesToRead: sum(batch.items, bytesToRead) };
+}
+
+export async function readBatch(work: FileStore, id: string): Promise<Batch> {
+  const contents = await work.read(batchPath(id));
+  if (!contents) throw damagedWork(work, batchPath(id), 'is missing or has expired');
+  if (!id.endsWith(fingerprintOf(contents))) throw damagedWork(work, batchPath(id), 'is damaged');
+  return JSON.parse(contents.toString()) as Batch;
+}

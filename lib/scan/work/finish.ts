@@ -1,0 +1,63 @@
+import { compareKeys } from '../../listing/key-order.ts';
+import { sum } from '../../support/sum.ts';
+import { mapConcurrently } from '../../support/task-pool.ts';
+import {
+  FORMAT_VERSION,
+  filesIn,
+  formatManifest,
+  MANIFEST_PATH,
+  type Manifest,
+  type ReasonCounts,
+} from '../format/manifest.ts';
+import { readManifest } from '../format/read-manifest.ts';
+import { REASONS } from '../format/rows.ts';
+import { ScanError } from '../scan-error.ts';
+import type { FileStore, ScanStore } from '../store/file-store.ts';
+import { damagedWork, requireJson } from '../store/json-files.ts';
+import type { BatchRef } from './batch.ts';
+import { PARALLEL_READS, readCommitted } from './checkpoints.ts';
+import type { Plan } from './plan.ts';
+import { type Receipt, receiptPath } from './receipts.ts';
+import { subtractRanges } from './subtract-ranges.ts';
+
+/** Writes the manifest, once the checkpoints tile the plan and every batch has a row for each of its objects. */
+export async function finishScan({ results, work }: ScanStore, plan: Plan): Promise<Manifest> {
+  const { batches, covered } = await readCommitted(work, plan);
+  const [gap] = subtractRanges(plan.shards.flat(), covered);
+  if (gap) throw new ScanError(`The scan at ${results.location} has not listed the keys in ${JSON.stringify(gap)}.`);
+  const receipts = await mapConcurrently(batches, PARALLEL_READS, (batch) => checkedReceipt(work, batch));
+  const manifest = manifestOf(plan, receipts);
+  if (await results.create(MANIFEST_PATH, formatManifest(manifest))) return manifest;
+  return (await readManifest(results)) ?? manifest;
+}
+
+async function checkedReceipt(work: FileStore, { id, objects }: BatchRef): Promise<Receipt> {
+  const receipt = await requireJson<Receipt>(work, receiptPath(id));
+  const rows = sum(receipt.files, (file) => file.rows);
+  if (rows !== objects) throw damagedWork(work, receiptPath(id), `counts ${rows} rows for ${objects} objects`);
+  return receipt;
+}
+
+function manifestOf({ request, startedAt }: Plan, receipts: readonly Receipt[]): Manifest {
+  const files = receipts.flatMap((receipt) => receipt.files).sort((a, b) => compareKeys(a.firstKey, b.firstKey));
+  return {
+    formatVersion: FORMAT_VERSION,
+    status: 'complete',
+    bucket: request.bucket,
+    coverage: { source: 'listing', prefixes: request.prefixes, exhaustive: true },
+    listingStartedAt: startedAt,
+    finishedAt: new Date().toISOString(),
+    objects: sum(files, ({ rows }) => rows),
+    hashed: sum(filesIn({ files }, 'parts'), ({ rows }) => rows),
+    bytes: sum(receipts, ({ bytes }) => bytes),
+    bytesRead: sum(receipts, ({ bytesRead }) => bytesRead),
+    unhashed: countReasons(receipts),
+    request,
+    files,
+  };
+}
+
+function countReasons(receipts: readonly Receipt[]): ReasonCounts {
+  const counts = REASONS.map((reason) => [reason, sum(receipts, ({ unhashed }) => unhashed[reason] ?? 0)] as const);
+  return Object.fromEntries(counts.filter(([, count]) => count > 0));
+}

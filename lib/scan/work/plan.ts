@@ -1,0 +1,77 @@
+import type { KeyRange } from '../../listing/key-range.ts';
+import { UsageError } from '../../support/errors.ts';
+import type { Manifest } from '../format/manifest.ts';
+import { readManifest } from '../format/read-manifest.ts';
+import { describeChanges, type ScanRequest } from '../scan-request.ts';
+import { type FileStore, hasFiles, type ScanStore } from '../store/file-store.ts';
+import { decide, readJson, requireJson } from '../store/json-files.ts';
+
+const PLAN_PATH = 'plan.json';
+const WORK_VERSION = 1;
+
+export interface Plan {
+  readonly workVersion: number;
+  readonly request: ScanRequest;
+  readonly startedAt: string;
+  /** The run that made the plan. Any other run is resuming the scan. */
+  readonly runId: string;
+  /** Disjoint ranges that cover the request, grouped into one lister's share each. */
+  readonly shards: readonly (readonly KeyRange[])[];
+}
+
+export interface PlanOptions {
+  readonly request: ScanRequest;
+  readonly runId: string;
+  /** Called only for a new scan. */
+  readonly makeShards: () => Promise<KeyRange[][]>;
+}
+
+/** Plans a new scan, or finds the plan of an unfinished one, or the manifest of a complete one. */
+export async function planScan(store: ScanStore, options: PlanOptions): Promise<Plan | Manifest> {
+  const found =
+    (await readManifest(store.results)) ??
+    (await readJson<Plan>(store.work, PLAN_PATH)) ??
+    (await makePlan(store, options));
+  const changes = describeChanges(found.request, options.request);
+  if (changes.length > 0) {
+    throw new UsageError(
+      `${store.results.location} holds another scan: ${changes.join('; ')}. Ask for the same again, or choose a new place.`,
+    );
+  }
+  if (!isComplete(found) && found.workVersion !== WORK_VERSION) {
+    throw new UsageError(`${store.results.location} was begun by another release of bucketsum. Finish it with that.`);
+  }
+  return found;
+}
+
+export function isComplete(scan: Plan | Manifest): scan is Manifest {
+  return 'status' in scan;
+}
+
+export function readPlan(work: FileStore): Promise<Plan> {
+  return requireJson<Plan>(work, PLAN_PATH);
+}
+
+async function makePlan(store: ScanStore, { request, runId, makeShards }: PlanOptions): Promise<Plan> {
+  if (await holdsRemains(store)) {
+    // Another run may have made the plan, and those files, since we looked.
+    const racing = await readJson<Plan>(store.work, PLAN_PATH);
+    if (racing) return racing;
+    throw new UsageError(
+      `${store.results.location} holds files of a scan whose plan is gone or has expired, so it cannot be resumed. Choose a new place.`,
+    );
+  }
+  const startedAt = new Date().toISOString();
+  return decide(store.work, PLAN_PATH, {
+    workVersion: WORK_VERSION,
+    request,
+    startedAt,
+    runId,
+    shards: await makeShards(),
+  });
+}
+
+async function holdsRemains({ results, work }: ScanStore): Promise<boolean> {
+  const looks = [hasFiles(results, 'parts/'), hasFiles(results, 'unhashed/'), hasFiles(work, 'checkpoints/')];
+  return (await Promise.all(looks)).includes(true);
+}

@@ -1,0 +1,39 @@
+import { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
+import { Construct } from 'constructs';
+import type { BucketsumProps } from './props.ts';
+import { createResultsBucket } from './results-bucket.ts';
+import { createScanFunctions } from './scan-functions.ts';
+import { createScanStateMachine } from './scan-state-machine.ts';
+import { validateProps } from './validate-props.ts';
+import { WorkQueue } from './work-queue.ts';
+
+/** Gives every object of a bucket its SHA-256. An execution of `stateMachine` is one scan. */
+export class Bucketsum extends Construct {
+  /** Takes an input such as `{"bucket": "my-bucket"}`. */
+  readonly stateMachine: IStateMachine;
+  /** Holds each scan under `scans/SCAN_ID/`. */
+  readonly resultsBucket: IBucket;
+
+  constructor(scope: Construct, id: string, props: BucketsumProps) {
+    super(scope, id);
+    validateProps(props);
+    const { buckets, kmsKeys = [], maxHashers = 6, maxListers = 2, logRetention = RetentionDays.ONE_MONTH } = props;
+    const resultsBucket = props.resultsBucket ?? createResultsBucket(this);
+
+    const batches = new WorkQueue(this, 'Batches');
+    const functions = createScanFunctions(this, {
+      buckets,
+      kmsKeys,
+      resultsBucket,
+      queue: batches.queue,
+      maxListers,
+      logRetention,
+    });
+    batches.feed(functions.hasher, { batchSize: 1, maxConcurrency: maxHashers });
+
+    this.stateMachine = createScanStateMachine(this, { functions, resultsBucket, maxListers });
+    this.resultsBucket = resultsBucket;
+  }
+}

@@ -1,0 +1,74 @@
+import { Key } from 'aws-cdk-lib/aws-kms';
+import { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { Bucket, type IBucket } from 'aws-cdk-lib/aws-s3';
+import type { Construct } from 'constructs';
+import { UsageError } from '../support/errors.ts';
+import type { BucketsumProps } from './props.ts';
+
+const BUCKET_NAME = /^[a-z0-9][a-z0-9._-]{1,61}[a-z0-9]$/;
+const KEY_ARN = /^arn:[\w-]+:kms:[\w-]+:\d{12}:key\/[\w-]+$/;
+const EXAMPLE_KEY = 'arn:aws:kms:us-east-1:111122223333:key/1234abcd-12ab-34cd-56ef-1234567890ab';
+
+/** Reads settings given as `-c name=value`, or in cdk.json. */
+class ContextReader {
+  readonly #scope: Construct;
+
+  constructor(scope: Construct) {
+    this.#scope = scope;
+  }
+
+  /** From a JSON array, or text with commas. */
+  list(name: string, pattern: RegExp, meaning: string, example: string): string[] {
+    const texts = String(this.#scope.node.tryGetContext(name) ?? '').split(',');
+    const values = [...new Set(texts.map((text) => text.trim()).filter(Boolean))];
+    const wrong = values.find((value) => !pattern.test(value));
+    if (wrong !== undefined) throw wrongSetting(name, `"${wrong}" is not ${meaning}`, example);
+    return values;
+  }
+
+  one(name: string, pattern: RegExp, meaning: string, example: string): string | undefined {
+    const [value, another] = this.list(name, pattern, meaning, example);
+    if (another !== undefined) throw wrongSetting(name, 'it takes only one value', example);
+    return value;
+  }
+
+  number(name: string, example: string): number | undefined {
+    const text = this.one(name, /^\d+(\.\d+)?$/, 'a number', example);
+    return text === undefined ? undefined : Number(text);
+  }
+}
+
+function wrongSetting(name: string, fault: string, example: string): UsageError {
+  return new UsageError(`The setting "${name}" is wrong: ${fault}. Example: cdk deploy -c ${name}=${example}`);
+}
+
+function resultsBucketOf(scope: Construct, context: ContextReader): IBucket | undefined {
+  const bucketName = context.one('resultsBucket', BUCKET_NAME, 'a bucket name', 'my-results');
+  const keyArn = context.one('resultsKey', KEY_ARN, 'the ARN of a KMS key', EXAMPLE_KEY);
+  if (keyArn && !bucketName) throw wrongSetting('resultsBucket', '"resultsKey" needs it', 'my-results');
+  const encryptionKey = keyArn ? Key.fromKeyArn(scope, 'ResultsKey', keyArn) : undefined;
+  return bucketName ? Bucket.fromBucketAttributes(scope, 'ResultsBucketRef', { bucketName, encryptionKey }) : undefined;
+}
+
+function logRetentionOf(context: ContextReader): RetentionDays | undefined {
+  const days = context.number('logRetentionDays', '90');
+  if (days === undefined || days in RetentionDays) return days;
+  const allowed = Object.values(RetentionDays).filter((value) => typeof value === 'number');
+  throw wrongSetting('logRetentionDays', `CloudWatch offers only ${allowed.join(', ')}`, '90');
+}
+
+/** The construct's props, from the CDK context. */
+export function propsFromContext(scope: Construct): BucketsumProps {
+  const context = new ContextReader(scope);
+  const buckets = context.list('buckets', BUCKET_NAME, 'a bucket name', 'photos,invoices');
+  if (buckets.length === 0) throw wrongSetting('buckets', 'it must name the buckets to scan', 'photos,invoices');
+  const keys = context.list('kmsKeys', KEY_ARN, 'the ARN of a KMS key', EXAMPLE_KEY);
+  return {
+    buckets: buckets.map((name) => Bucket.fromBucketName(scope, `Bucket-${name}`, name)),
+    kmsKeys: keys.map((arn, index) => Key.fromKeyArn(scope, `Key-${index}`, arn)),
+    resultsBucket: resultsBucketOf(scope, context),
+    maxHashers: context.number('maxHashers', '64'),
+    maxListers: context.number('maxListers', '8'),
+    logRetention: logRetentionOf(context),
+  };
+}

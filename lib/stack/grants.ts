@@ -1,0 +1,47 @@
+// CDK's own bucket grants use wildcards such as s3:GetObject*, and let a writer delete. These name each action.
+import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+
+export function allow(grantee: IGrantable, actions: string[], resourceArns: string[]): void {
+  if (resourceArns.length > 0) Grant.addToPrincipal({ grantee, actions, resourceArns });
+}
+
+export function grantList(grantee: IGrantable, buckets: readonly IBucket[]): void {
+  allow(
+    grantee,
+    ['s3:ListBucket'],
+    buckets.map(({ bucketArn }) => bucketArn),
+  );
+}
+
+/** Listing comes with it, as S3 would otherwise answer "denied" for an object that is gone. */
+export function grantReadObjects(grantee: IGrantable, buckets: readonly IBucket[], keys: readonly IKey[]): void {
+  grantList(grantee, buckets);
+  allow(
+    grantee,
+    ['s3:GetObject'],
+    buckets.map((bucket) => bucket.arnForObjects('*')),
+  );
+  for (const key of new Set([...keys, ...buckets.map(({ encryptionKey }) => encryptionKey)]))
+    key?.grantDecrypt(grantee);
+}
+
+export interface ResultsAccess {
+  /** Prefixes that may be read. */
+  readonly read?: readonly string[];
+  /** Prefixes that may be read and written. */
+  readonly write: readonly string[];
+}
+
+export function grantResults(grantee: IGrantable, bucket: IBucket, { read = [], write }: ResultsAccess): void {
+  const under = (prefixes: readonly string[]): string[] => prefixes.map((prefix) => bucket.arnForObjects(`${prefix}*`));
+  grantList(grantee, [bucket]);
+  allow(grantee, ['s3:GetObject'], under([...read, ...write]));
+  allow(grantee, ['s3:PutObject'], under(write));
+  grantResultsKey(grantee, bucket);
+}
+
+export function grantResultsKey(grantee: IGrantable, { encryptionKey }: IBucket): void {
+  encryptionKey?.grant(grantee, 'kms:Decrypt', 'kms:GenerateDataKey');
+}

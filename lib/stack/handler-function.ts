@@ -1,0 +1,46 @@
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { type Duration, RemovalPolicy, type Size } from 'aws-cdk-lib';
+import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import { Architecture, Code, Function as LambdaFunction, LoggingFormat, Runtime } from 'aws-cdk-lib/aws-lambda';
+import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
+import { Construct } from 'constructs';
+import type { FunctionEnvironment } from '../workflow/runtime/environment.ts';
+
+export interface HandlerProps {
+  /** The name of a file in `lambda/`, without its ending. */
+  readonly handler: string;
+  readonly description: string;
+  readonly memoryMiB: number;
+  readonly timeout: Duration;
+  readonly scratchSpace?: Size;
+  readonly environment: Partial<FunctionEnvironment>;
+  readonly logRetention: RetentionDays;
+}
+
+/** This file runs from `lib/stack/` in a checkout and from `dist/` in the package. */
+function packageRoot(folder = import.meta.dirname): string {
+  return existsSync(join(folder, 'package.json')) || dirname(folder) === folder ? folder : packageRoot(dirname(folder));
+}
+
+/** A function from a ready bundle, whose role starts with nothing but its own log group. */
+export function createHandler(parent: Construct, id: string, props: HandlerProps): LambdaFunction {
+  const scope = new Construct(parent, id);
+  const logGroup = new LogGroup(scope, 'Logs', { retention: props.logRetention, removalPolicy: RemovalPolicy.DESTROY });
+  const role = new Role(scope, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+  logGroup.grantWrite(role);
+  return new LambdaFunction(scope, 'Function', {
+    description: `bucketsum: ${props.description}`,
+    code: Code.fromAsset(join(packageRoot(), 'dist', 'lambda', props.handler)),
+    handler: 'index.handler',
+    runtime: Runtime.NODEJS_24_X,
+    architecture: Architecture.ARM_64,
+    memorySize: props.memoryMiB,
+    ephemeralStorageSize: props.scratchSpace,
+    timeout: props.timeout,
+    environment: { ...props.environment },
+    loggingFormat: LoggingFormat.JSON,
+    logGroup,
+    role,
+  });
+}

@@ -1,0 +1,76 @@
+import { Duration } from 'aws-cdk-lib';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { IQueue } from 'aws-cdk-lib/aws-sqs';
+import type { Construct } from 'constructs';
+import { BATCH_LIMITS } from '../scan/work/batch.ts';
+import { SCANS_PREFIX, WORK_PREFIX } from '../workflow/layout.ts';
+import type { FunctionEnvironment } from '../workflow/runtime/environment.ts';
+import { allow, grantList, grantReadObjects, grantResults } from './grants.ts';
+import { createHandler, type HandlerProps } from './handler-function.ts';
+import { HASHER_TIMEOUT } from './work-queue.ts';
+
+export const STEP_TIMEOUT = Duration.minutes(15);
+/** More shards than listers even out a plan that guessed wrong. */
+const SHARDS_A_LISTER = 4;
+
+export interface ScanFunctionsProps {
+  readonly buckets: readonly IBucket[];
+  readonly kmsKeys: readonly IKey[];
+  readonly resultsBucket: IBucket;
+  readonly queue: IQueue;
+  readonly maxListers: number;
+  readonly logRetention: RetentionDays;
+}
+
+export type ScanFunctions = Readonly<Record<'plan' | 'lister' | 'hasher' | 'reconcile' | 'finish', IFunction>>;
+
+/** The functions of a scan, each with its own role and only the grants that its step uses. */
+export function createScanFunctions(scope: Construct, props: ScanFunctionsProps): ScanFunctions {
+  const { buckets, kmsKeys, resultsBucket, queue, logRetention } = props;
+  const shared = {
+    RESULTS_BUCKET: resultsBucket.bucketName,
+    QUEUE_URL: queue.queueUrl,
+    BATCH_OBJECTS: String(BATCH_LIMITS.objects),
+    BATCH_BYTES: String(BATCH_LIMITS.bytes),
+  } satisfies Partial<FunctionEnvironment>;
+  const create = (id: string, own: Pick<HandlerProps, 'description'> & Partial<HandlerProps>): IFunction =>
+    createHandler(scope, id, {
+      handler: id.toLowerCase(),
+      memoryMiB: 1024,
+      timeout: STEP_TIMEOUT,
+      logRetention,
+      ...own,
+      environment: { ...shared, ...own.environment },
+    });
+
+  const plan = create('Plan', {
+    description: 'checks the input and divides the keys into ranges',
+    environment: {
+      BUCKETS: buckets.map(({ bucketName }) => bucketName).join(','),
+      SHARDS: String(props.maxListers * SHARDS_A_LISTER),
+    },
+  });
+  grantList(plan, buckets);
+  grantResults(plan, resultsBucket, { read: [SCANS_PREFIX], write: [WORK_PREFIX] });
+
+  const lister = create('Lister', { description: 'lists a range of keys into batches', memoryMiB: 1769 });
+  grantList(lister, buckets);
+  grantResults(lister, resultsBucket, { write: [WORK_PREFIX] });
+
+  const hasher = create('Hasher', { description: 'hashes the objects of a batch', timeout: HASHER_TIMEOUT });
+  grantReadObjects(hasher, buckets, kmsKeys);
+  grantResults(hasher, resultsBucket, { write: [WORK_PREFIX, SCANS_PREFIX] });
+
+  const reconcile = create('Reconcile', { description: 'follows the batches and sends lost ones again' });
+  grantResults(reconcile, resultsBucket, { write: [WORK_PREFIX] });
+  allow(reconcile, ['sqs:GetQueueAttributes'], [queue.queueArn]);
+
+  const finish = create('Finish', { description: 'checks that nothing is missing and writes the manifest' });
+  grantResults(finish, resultsBucket, { read: [WORK_PREFIX], write: [SCANS_PREFIX] });
+
+  for (const sender of [lister, hasher, reconcile]) allow(sender, ['sqs:SendMessage'], [queue.queueArn]);
+  return { plan, lister, hasher, reconcile, finish };
+}

@@ -1,0 +1,54 @@
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import {
+  Choice,
+  Condition,
+  DefinitionBody,
+  JsonPath,
+  StateMachine,
+  TaskInput,
+  Wait,
+  WaitTime,
+} from 'aws-cdk-lib/aws-stepfunctions';
+import { Construct } from 'constructs';
+import { grantResultsKey } from './grants.ts';
+import { invokeStep } from './invoke-step.ts';
+import { createListingMap } from './listing-map.ts';
+import type { ScanFunctions } from './scan-functions.ts';
+
+export interface ScanStateMachineProps {
+  readonly functions: ScanFunctions;
+  readonly resultsBucket: IBucket;
+  readonly maxListers: number;
+}
+
+/** Plan, list, reconcile until every batch is hashed, finish. */
+export function createScanStateMachine(parent: Construct, props: ScanStateMachineProps): StateMachine {
+  const { functions, resultsBucket, maxListers } = props;
+  const scope = new Construct(parent, 'Scan');
+  const planEvent = TaskInput.fromObject({
+    input: JsonPath.entirePayload,
+    executionArn: JsonPath.executionId,
+    startTime: JsonPath.executionStartTime,
+  });
+  const plan = invokeStep(scope, 'Plan', functions.plan, planEvent);
+  const listing = createListingMap(scope, functions.lister, resultsBucket, maxListers);
+  const reconcile = invokeStep(scope, 'Reconcile', functions.reconcile);
+  const wait = new Wait(scope, 'Wait for hashers', { time: WaitTime.secondsPath('$.waitSeconds') });
+  const finish = invokeStep(scope, 'Finish', functions.finish);
+
+  plan.next(
+    new Choice(scope, 'Complete already?').when(Condition.booleanEquals('$.complete', true), finish).otherwise(listing),
+  );
+  listing.next(reconcile);
+  reconcile.next(
+    new Choice(scope, 'All hashed?').when(Condition.booleanEquals('$.done', true), finish).otherwise(wait),
+  );
+  wait.next(reconcile);
+
+  const stateMachine = new StateMachine(scope, 'StateMachine', {
+    comment: 'bucketsum: gives every object of a bucket its SHA-256',
+    definitionBody: DefinitionBody.fromChainable(plan),
+  });
+  grantResultsKey(stateMachine, resultsBucket);
+  return stateMachine;
+}

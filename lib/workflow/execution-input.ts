@@ -1,0 +1,44 @@
+import * as z from 'zod/mini';
+import { UsageError } from '../support/errors.ts';
+
+const MAX_KEY_BYTES = 1024;
+
+const prefix = z.string().check(z.refine((text) => text.isWellFormed() && Buffer.byteLength(text) <= MAX_KEY_BYTES));
+
+/** Each field's schema, and what to say when it is wrong. */
+const FIELDS = {
+  bucket: [z.string().check(z.minLength(1)), 'the name of a bucket that the stack may scan', '"my-bucket"'],
+  prefixes: [z.optional(z.array(prefix).check(z.minLength(1))), 'a list of one or more key prefixes', '["photos/"]'],
+  scanId: [
+    z.optional(z.string().check(z.regex(/^[A-Za-z0-9][\w.-]{0,127}$/))),
+    'up to 128 letters, digits, dots, dashes and underscores, starting with a letter or a digit',
+    '"photos-2027-01"',
+  ],
+} as const;
+
+type Field = keyof typeof FIELDS;
+
+export type ExecutionInput = { readonly [F in Field]: z.infer<(typeof FIELDS)[F][0]> };
+
+function faultIn(name: string, value: unknown): string[] {
+  if (!Object.hasOwn(FIELDS, name)) return [`"${name}" is no field; there are ${Object.keys(FIELDS).join(', ')}.`];
+  const [schema, meaning, example] = FIELDS[name as Field];
+  if (schema.safeParse(value).success) return [];
+  const given = value === undefined ? 'is missing' : `is ${JSON.stringify(value).slice(0, 100)}`;
+  return [`"${name}" ${given}, but must be ${meaning}, such as "${name}": ${example}.`];
+}
+
+/** Reports all faults at once. */
+export function parseExecutionInput(input: unknown, buckets: readonly string[]): ExecutionInput {
+  const isObject = typeof input === 'object' && input !== null && !Array.isArray(input);
+  const fields: Record<string, unknown> = { bucket: undefined, ...(isObject && input) };
+  const faults = isObject ? Object.entries(fields).flatMap((field) => faultIn(...field)) : ['It is not a JSON object.'];
+  if (typeof fields.bucket === 'string' && fields.bucket && !buckets.includes(fields.bucket)) {
+    faults.push(
+      `"bucket" is "${fields.bucket}", but the stack may only scan ${buckets.join(', ')}. Deploy it with that bucket in "buckets".`,
+    );
+  }
+  if (faults.length === 0) return fields as ExecutionInput;
+  const example = JSON.stringify({ bucket: buckets[0] });
+  throw new UsageError(`The execution input is wrong. ${faults.join(' ')} The simplest input is ${example}.`);
+}

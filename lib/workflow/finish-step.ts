@@ -1,0 +1,23 @@
+import { MANIFEST_PATH, type Manifest } from '../scan/format/manifest.ts';
+import { readManifest } from '../scan/format/read-manifest.ts';
+import { finishScan } from '../scan/work/finish.ts';
+import { readPlan } from '../scan/work/plan.ts';
+import type { ScanState, Workflow } from './workflow.ts';
+
+export interface ScanSummary
+  extends Pick<Manifest, 'bucket' | 'objects' | 'hashed' | 'bytes' | 'bytesRead' | 'unhashed'> {
+  readonly scanId: string;
+  /** The `s3://` URI that `load`, `export` and `dupes` take. */
+  readonly scan: string;
+  readonly manifest: string;
+}
+
+export async function finishStep(workflow: Workflow, { scanId }: ScanState): Promise<ScanSummary> {
+  const store = workflow.storeOf(scanId);
+  const { bucket, objects, hashed, bytes, bytesRead, unhashed } =
+    (await readManifest(store.results)) ?? (await finishScan(store, await readPlan(store.work)));
+  const scan = store.results.location;
+  const summary = { scanId, scan, manifest: scan + MANIFEST_PATH, bucket, objects, hashed, bytes, bytesRead, unhashed };
+  workflow.log.info('Finished', summary);
+  return summary;
+}

@@ -1,0 +1,51 @@
+import type { FileStore } from '../scan/store/file-store.ts';
+import { jsonBytes, readJson } from '../scan/store/json-files.ts';
+import type { BatchRef } from '../scan/work/batch.ts';
+import { readCommitted } from '../scan/work/checkpoints.ts';
+import { readPlan } from '../scan/work/plan.ts';
+import { sum } from '../support/sum.ts';
+
+export interface PendingBatch extends BatchRef {
+  /** How often it was taken for lost since it last moved on. */
+  readonly losses?: number;
+  /** How many hashers had saved progress on it by then. */
+  readonly rounds?: number;
+}
+
+/** What reconcile remembers between rounds, so that a round reads only what is new. Each execution has its own. */
+export interface Ledger {
+  readonly openedAt: number;
+  readonly totalObjects: number;
+  readonly totalBytes: number;
+  /** In the order of their ids. */
+  readonly pending: readonly PendingBatch[];
+  /** When a batch last finished or was sent again. */
+  readonly movedAt: number;
+  /** Since when the queue has seemed empty while nothing moved. */
+  readonly quietSince?: number;
+  readonly parkedCursor?: string;
+}
+
+function pathOf(runId: string): string {
+  return `ledgers/${runId}.json`;
+}
+
+export function readLedger(work: FileStore, runId: string): Promise<Ledger | undefined> {
+  return readJson<Ledger>(work, pathOf(runId));
+}
+
+export function writeLedger(work: FileStore, runId: string, ledger: Ledger): Promise<void> {
+  return work.write(pathOf(runId), jsonBytes(ledger));
+}
+
+/** A ledger in which every committed batch is pending. */
+export async function openLedger(work: FileStore): Promise<Ledger> {
+  const { batches } = await readCommitted(work, await readPlan(work));
+  return {
+    openedAt: Date.now(),
+    totalObjects: sum(batches, ({ objects }) => objects),
+    totalBytes: sum(batches, ({ bytesToRead }) => bytesToRead),
+    pending: batches,
+    movedAt: Date.now(),
+  };
+}

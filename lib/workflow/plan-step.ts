@@ -1,0 +1,72 @@
+import { type KeyRange, rangesOfPrefixes } from '../listing/key-range.ts';
+import { probeRanges } from '../listing/probe.ts';
+import { normalizeRequest } from '../scan/scan-request.ts';
+import { jsonBytes } from '../scan/store/json-files.ts';
+import { isComplete, type Plan, planScan } from '../scan/work/plan.ts';
+import { UsageError } from '../support/errors.ts';
+import { sha256Hex } from '../support/sha256.ts';
+import { parseExecutionInput } from './execution-input.ts';
+import { WORK_LIFETIME_DAYS, WORK_PREFIX } from './layout.ts';
+import type { ScanState, Workflow } from './workflow.ts';
+
+const SHARDS_PATH = 'shards.json';
+/** Leaves a resumed scan two days before its oldest working files expire. */
+const RESUMABLE_DAYS = WORK_LIFETIME_DAYS - 2;
+
+export interface PlanEvent {
+  readonly input: unknown;
+  readonly executionArn: string;
+  readonly startTime: string;
+}
+
+export interface PlanSettings {
+  readonly buckets: readonly string[];
+  readonly shards: number;
+}
+
+export interface PlanOutput extends ScanState {
+  /** The scan has its manifest already. */
+  readonly complete: boolean;
+  /** The file that the Map reads its items from. */
+  readonly shardsKey: string;
+  readonly mapResultsPrefix: string;
+}
+
+export async function planStep(workflow: Workflow, settings: PlanSettings, event: PlanEvent): Promise<PlanOutput> {
+  const { scanId: givenId, bucket, prefixes = [] } = parseExecutionInput(event.input, settings.buckets);
+  const runId = sha256Hex(`${event.executionArn} ${event.startTime}`).slice(0, 12);
+  const scanId = givenId ?? `${bucket}-${event.startTime.replace(/[-:]|\.\d+/g, '')}-${runId.slice(0, 6)}`;
+  const store = workflow.storeOf(scanId);
+  const request = normalizeRequest({ bucket, prefixes });
+  const plan = await planScan(store, {
+    request,
+    runId,
+    async makeShards() {
+      const ranges = rangesOfPrefixes(request.prefixes);
+      return deal(await probeRanges(workflow.reader, { bucket, ranges, count: settings.shards }), settings.shards);
+    },
+  });
+  const complete = isComplete(plan);
+  if (!complete) {
+    refuseExpiring(scanId, plan);
+    await store.work.create(SHARDS_PATH, jsonBytes(plan.shards.map((_, shard) => ({ shard }))));
+  }
+  // What an earlier execution left in the queue is unknown, so a resumed scan enqueues everything in one place.
+  const hold = !complete && plan.runId !== runId;
+  const folder = `${WORK_PREFIX}${scanId}/`;
+  workflow.log.info('Planned', { scanId, bucket, complete, hold });
+  return { scanId, runId, hold, complete, shardsKey: folder + SHARDS_PATH, mapResultsPrefix: `${folder}map` };
+}
+
+/** Thousands of prefixes should not cost thousands of child executions. */
+function deal(ranges: readonly KeyRange[], most: number): KeyRange[][] {
+  const count = Math.min(most, ranges.length);
+  return Array.from({ length: count }, (_, shard) => ranges.filter((_, index) => index % count === shard));
+}
+
+function refuseExpiring(scanId: string, { startedAt }: Plan): void {
+  if (Date.now() - Date.parse(startedAt) <= RESUMABLE_DAYS * 86_400_000) return;
+  throw new UsageError(
+    `Scan ${scanId} began more than ${RESUMABLE_DAYS} days ago, and its working files are expiring. Choose a new "scanId".`,
+  );
+}
