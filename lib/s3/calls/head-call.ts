@@ -1,0 +1,71 @@
+import { type Failure, kindOf } from '../failure.ts';
+import { objectHeadOf } from '../object-fields.ts';
+import type { ObjectHead, ObjectRequest } from '../object-reader.ts';
+import type { ReplyHead } from '../reply-head.ts';
+import type { S3ErrorKind } from '../s3-error.ts';
+import type { WireRequest } from '../transport.ts';
+import type { CallContext } from './call-context.ts';
+import { ReaderCall } from './reader-call.ts';
+import { etagMismatch, UNKNOWN_SIZE } from './version-checks.ts';
+
+/**
+ * A refused HEAD has no body, so bad credentials look like a denied key and a missing bucket like a missing key.
+ * Where that matters, a GET of one byte asks for the reason.
+ */
+export class HeadCall extends ReaderCall<ObjectHead> {
+  private readonly request: ObjectRequest;
+  private stage: 'first' | 'asking why' | 'last' = 'first';
+  private withChecksum = true;
+  private head: ReplyHead | undefined;
+
+  constructor(context: CallContext, request: ObjectRequest) {
+    super(context, 'HeadObject', request, context.objectPace);
+    this.request = request;
+  }
+
+  protected wireRequest(): WireRequest {
+    const { key } = this.request;
+    if (this.stage === 'asking why') return { operation: 'GetObject', key, range: 'bytes=0-0' };
+    return { operation: 'HeadObject', key, withChecksum: this.withChecksum };
+  }
+
+  protected acceptHead(head: ReplyHead): void {
+    if (this.stage === 'asking why') this.goOn('last');
+    else this.head = head;
+  }
+
+  protected acceptEnd(): void {
+    const { head } = this;
+    const object = head?.contentLength === undefined ? undefined : objectHeadOf(head, head.contentLength);
+    const objection = object && etagMismatch(this.request.etag, object.etag);
+    if (object && !objection) this.succeed(object);
+    else this.retry(objection ?? UNKNOWN_SIZE);
+  }
+
+  protected override giveUp(failure: Failure, kind: S3ErrorKind): void {
+    if (this.stage === 'first' && this.isUnclear(failure)) this.goOn('asking why');
+    else if (this.stage === 'asking why' && concernsOnlyBytes(failure)) {
+      // The checksum of a KMS-encrypted object needs the key; the rest of its head does not.
+      this.withChecksum = !concernsKms(failure);
+      this.goOn('last');
+    } else super.giveUp(failure, kind);
+  }
+
+  private isUnclear({ status }: Failure): boolean {
+    return status === 301 || status === 400 || status === 403 || (status === 404 && !this.route?.bucketExists);
+  }
+
+  private goOn(stage: 'asking why' | 'last'): void {
+    this.stage = stage;
+    this.again();
+  }
+}
+
+/** A GET can fail in ways that a HEAD of the same object would not. */
+function concernsOnlyBytes(failure: Failure): boolean {
+  return failure.status === 416 || kindOf(failure) === 'archived' || concernsKms(failure);
+}
+
+function concernsKms({ code, detail = '' }: Failure): boolean {
+  return /\bkms\b/i.test(`${code} ${detail}`);
+}

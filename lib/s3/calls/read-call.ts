@@ -1,0 +1,117 @@
+import type { Failure } from '../failure.ts';
+import { versionOf } from '../object-fields.ts';
+import type { BodySink, ObjectVersion, ReadRequest } from '../object-reader.ts';
+import type { ReplyHead } from '../reply-head.ts';
+import type { WireRequest } from '../transport.ts';
+import type { CallContext } from './call-context.ts';
+import { ReaderCall } from './reader-call.ts';
+import { etagMismatch, extentOf, ifMatchFor, UNKNOWN_SIZE } from './version-checks.ts';
+
+/** Streams one version of an object into a sink, going on from where a broken body ended. */
+export class ReadCall extends ReaderCall<ObjectVersion> {
+  private readonly request: ReadRequest;
+  private readonly sink: BodySink;
+  /** The version that the sink was told of. Every later reply must be of it. */
+  private version: ObjectVersion | undefined;
+  /** The next byte that the sink needs. */
+  private position: number;
+  /** The next byte of the reply. It is behind `position` when the store ignored the range. */
+  private replyPosition = 0;
+  /** A GET did not tell the size, so a HEAD asks for it. */
+  private sizing: 'no' | 'now' | 'done' = 'no';
+
+  constructor(context: CallContext, request: ReadRequest, sink: BodySink) {
+    super(context, 'GetObject', request, context.objectPace);
+    this.request = request;
+    this.sink = sink;
+    this.position = request.offset ?? 0;
+  }
+
+  protected wireRequest(): WireRequest {
+    const { key, etag } = this.request;
+    if (this.sizing === 'now') return { operation: 'HeadObject', key, withChecksum: false };
+    const range = this.position > 0 ? `bytes=${this.position}-` : undefined;
+    return { operation: 'GetObject', key, range, ifMatch: ifMatchFor(this.version?.etag ?? etag) };
+  }
+
+  protected acceptHead(head: ReplyHead): void {
+    const extent = extentOf(head);
+    const size = extent?.size ?? (this.sizing === 'now' ? undefined : this.version?.size);
+    if (!extent || extent.first > this.position) {
+      this.retry({ code: 'MalformedReply', detail: 'the reply is not the range that was asked for' });
+    } else if (size !== undefined) {
+      this.replyPosition = extent.first;
+      this.expectedBytes = size - extent.first;
+      this.acceptVersion(versionOf(head, size));
+    } else if (this.sizing === 'no') this.askForSize();
+    else this.retry(UNKNOWN_SIZE);
+  }
+
+  protected override acceptBody(chunk: Uint8Array): void {
+    const known = this.position - this.replyPosition;
+    this.replyPosition += chunk.length;
+    if (this.replyPosition > (this.version?.size ?? 0)) {
+      this.retry({ code: 'AlteredBody', kind: 'rejected', detail: 'the body is longer than the object' });
+    } else if (known < chunk.length) {
+      this.position = this.replyPosition;
+      this.failures = 0;
+      try {
+        this.sink.write(known > 0 ? chunk.subarray(known) : chunk);
+      } catch (error) {
+        this.fail(error);
+      }
+    }
+  }
+
+  protected acceptEnd(): void {
+    const wasSizing = this.sizing === 'now';
+    if (wasSizing) this.sizing = 'done';
+    if (this.position === this.version?.size) this.succeed(this.version);
+    else if (wasSizing) this.again();
+    else this.retry({ code: 'IncompleteBody', detail: `the body ended at byte ${this.position}` });
+  }
+
+  protected override acceptRefusal(failure: Failure): void {
+    // The range begins at the end of the object, or of a shorter one that replaced it.
+    if (failure.status === 416 && this.sizing === 'no') this.askForSize();
+    else this.retry(failure);
+  }
+
+  protected override retry(failure: Failure): void {
+    // Without an ETag, nothing would show that the rest is of the same version.
+    if (this.version?.etag === '' && this.position > 0) this.giveUp(failure, failure.kind ?? 'passing');
+    else super.retry(failure);
+  }
+
+  private askForSize(): void {
+    this.sizing = 'now';
+    this.again();
+  }
+
+  private acceptVersion(version: ObjectVersion): void {
+    const objection = this.objectionTo(version);
+    if (objection) this.retry(objection);
+    else if (!this.version) {
+      this.version = version;
+      try {
+        this.sink.begin?.(version);
+      } catch (error) {
+        this.fail(error);
+      }
+    }
+  }
+
+  private objectionTo({ etag, size }: ObjectVersion): Failure | undefined {
+    if (etag.startsWith('W/')) {
+      const detail = 'its weak ETag shows that the store or a proxy compressed or decompressed the body';
+      return { code: 'AlteredBody', kind: 'rejected', detail };
+    }
+    const mismatch = etagMismatch(this.version?.etag ?? this.request.etag, etag);
+    if (mismatch) return mismatch;
+    if (this.version && size !== this.version.size) {
+      return { code: 'PreconditionFailed', detail: `the size is ${size}, not ${this.version.size}` };
+    }
+    if (this.position <= size) return undefined;
+    return { code: 'InvalidRange', kind: 'rejected', detail: `byte ${this.position} is past its ${size} bytes` };
+  }
+}

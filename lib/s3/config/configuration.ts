@@ -1,0 +1,94 @@
+import { readFile } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { messageOf, UsageError } from '../../support/errors.ts';
+import type { ConnectionOptions } from '../connection.ts';
+import type { AwsCredentials } from './identity.ts';
+import type { ProfileSettings } from './profile-settings.ts';
+
+/** The options, completed from the environment and the AWS configuration files. */
+export interface Configuration extends ConnectionOptions {
+  /** Where to look for a bucket first. */
+  readonly region: string;
+  /** PEM certificates to trust in place of the usual ones. */
+  readonly ca?: string;
+}
+
+const DEFAULT_REGION = 'us-east-1';
+
+export function isRegionName(text: string): boolean {
+  return /^[\w-]{1,63}$/.test(text);
+}
+
+export async function loadConfiguration(options: ConnectionOptions): Promise<Configuration> {
+  checkNumbers(options);
+  if (options.client) {
+    const region = options.region ?? (await options.client.config.region().catch(() => DEFAULT_REGION));
+    return { ...options, region };
+  }
+  const { env } = process;
+  const profile = await profileSettings(options.profile);
+  const ignoresEndpoints = (env.AWS_IGNORE_CONFIGURED_ENDPOINT_URLS ?? profile.ignoreEndpointUrls) === 'true';
+  const configuredUrl = env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL || profile.endpointUrl;
+  const endpointUrl = options.endpointUrl ?? (ignoresEndpoints ? undefined : configuredUrl);
+  const region = options.region || env.AWS_REGION || env.AWS_DEFAULT_REGION || profile.region || DEFAULT_REGION;
+  if (endpointUrl !== undefined) checkEndpoint(endpointUrl);
+  if (!isRegionName(region))
+    throw new UsageError(`${JSON.stringify(region)} is not a region. Give one like eu-west-1.`);
+  return { ...options, region, endpointUrl, ca: await readCaBundle(env.AWS_CA_BUNDLE || profile.caBundle) };
+}
+
+/** The credentials in the environment, unless a profile is named, which the SDK prefers too. */
+export function environmentCredentials({ profile, client }: ConnectionOptions): AwsCredentials | undefined {
+  const { AWS_PROFILE, AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_SESSION_TOKEN } = process.env;
+  if (client || profile || AWS_PROFILE || !AWS_ACCESS_KEY_ID || !AWS_SECRET_ACCESS_KEY) return undefined;
+  return {
+    accessKeyId: AWS_ACCESS_KEY_ID,
+    secretAccessKey: AWS_SECRET_ACCESS_KEY,
+    sessionToken: AWS_SESSION_TOKEN || undefined,
+  };
+}
+
+/** Loads the SDK's parser only if there is something for it to read. */
+async function profileSettings(profile: string | undefined): Promise<ProfileSettings> {
+  const { AWS_CONFIG_FILE, AWS_SHARED_CREDENTIALS_FILE } = process.env;
+  const paths = [AWS_CONFIG_FILE || '~/.aws/config', AWS_SHARED_CREDENTIALS_FILE || '~/.aws/credentials'];
+  const texts = await Promise.all(paths.map((path) => readFile(expandHome(path), 'utf8').catch(() => '')));
+  if (texts.every((text) => text === '')) return {};
+  return (await import('./profile-settings.ts')).loadProfileSettings(profile);
+}
+
+function expandHome(path: string): string {
+  return path.startsWith('~/') ? join(homedir(), path.slice(2)) : path;
+}
+
+async function readCaBundle(path: string | undefined): Promise<string | undefined> {
+  if (!path) return undefined;
+  const wayOut = 'Set AWS_CA_BUNDLE, or ca_bundle in the profile, to a PEM file.';
+  const pem = await readFile(expandHome(path), 'utf8').catch((error: unknown) => {
+    throw new UsageError(`Cannot read the CA bundle ${path} (${messageOf(error)}). ${wayOut}`);
+  });
+  if (!pem.includes('CERTIFICATE-----')) throw new UsageError(`The CA bundle ${path} holds no certificate. ${wayOut}`);
+  return pem;
+}
+
+function checkEndpoint(text: string): void {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.search && !url.hash) return;
+  const shown = JSON.stringify(text.replace(/[^/]*@/, '').replace(/\?.*/s, ''));
+  throw new UsageError(
+    `The endpoint ${shown} is not an HTTP URL without a user or a query. Give one like https://s3.example.com:9000.`,
+  );
+}
+
+function checkNumbers({ concurrency, retries, latencyFactor, bandwidthFactor }: ConnectionOptions): void {
+  const rules = [
+    ['concurrency', concurrency, 'a whole number from 1', (value: number) => Number.isInteger(value) && value >= 1],
+    ['retries', retries, 'a whole number from 0', (value: number) => Number.isInteger(value) && value >= 0],
+    ['latencyFactor', latencyFactor, 'above 0', (value: number) => value > 0],
+    ['bandwidthFactor', bandwidthFactor, 'above 0', (value: number) => value > 0],
+  ] as const;
+  for (const [name, value, expected, holds] of rules) {
+    if (value !== undefined && !holds(value)) throw new UsageError(`${name} must be ${expected}, not ${value}.`);
+  }
+}

@@ -1,0 +1,86 @@
+import { messageOf } from '../../support/errors.ts';
+import { S3Error } from '../s3-error.ts';
+
+export interface AwsCredentials {
+  readonly accessKeyId: string;
+  readonly secretAccessKey: string;
+  readonly sessionToken?: string;
+  readonly expiration?: Date;
+}
+
+/** `refused` says that the store no longer takes the last ones, so no cache may answer. */
+export type CredentialSource = (refused: boolean) => Promise<AwsCredentials>;
+
+/** Inside the five minutes in which the SDK's providers fetch anew. */
+const RENEW_AHEAD_MS = 4 * 60_000;
+const ASK_AGAIN_MS = 10_000;
+
+/** Who signs, and by what clock. Shared by all requests, so that each correction is made once. */
+export class Identity {
+  /** The same object for as long as the keys are the same. Empty until the first `renew`. */
+  credentials: AwsCredentials = { accessKeyId: '', secretAccessKey: '' };
+  /** The store's clock less ours. */
+  clockOffsetMs = 0;
+  private readonly source: CredentialSource;
+  private renewAt = 0;
+  private expiresAt = 0;
+  private refused = false;
+  private renewing: Promise<void> | undefined;
+
+  constructor(source: CredentialSource) {
+    this.source = source;
+  }
+
+  get isFresh(): boolean {
+    return this.renewAt === Number.POSITIVE_INFINITY || Date.now() < this.renewAt;
+  }
+
+  /** Has the next request fetch new credentials, unless the refused ones were already replaced. */
+  refuse(credentials: AwsCredentials): void {
+    if (credentials !== this.credentials) return;
+    this.refused = true;
+    this.renewAt = this.expiresAt = 0;
+  }
+
+  renew(): Promise<void> {
+    this.renewing ??= this.fetch().finally(() => {
+      this.renewing = undefined;
+    });
+    return this.renewing;
+  }
+
+  private async fetch(): Promise<void> {
+    try {
+      this.adopt(await this.source(this.refused));
+    } catch (cause) {
+      // While the old ones hold, a provider that is down for a moment stops nothing.
+      if (Date.now() >= this.expiresAt) throw noCredentials(cause);
+    }
+    this.renewAt = Math.max(this.expiresAt - RENEW_AHEAD_MS, Date.now() + ASK_AGAIN_MS);
+  }
+
+  private adopt({ accessKeyId, secretAccessKey, sessionToken, expiration }: AwsCredentials): void {
+    if (/[^ -~]/.test(accessKeyId + (sessionToken ?? ''))) {
+      throw new Error('the access key ID or session token holds a line break or another stray character');
+    }
+    const old = this.credentials;
+    if (
+      accessKeyId !== old.accessKeyId ||
+      secretAccessKey !== old.secretAccessKey ||
+      sessionToken !== old.sessionToken
+    ) {
+      this.credentials = { accessKeyId, secretAccessKey, sessionToken };
+    }
+    this.expiresAt = expiration?.getTime() ?? Number.POSITIVE_INFINITY;
+    this.refused = false;
+  }
+}
+
+function noCredentials(cause: unknown): S3Error {
+  const wayOut = 'Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, choose a profile, or run "aws sso login".';
+  return new S3Error(`No usable AWS credentials (${messageOf(cause).split('\n')[0]}). ${wayOut}`, {
+    kind: 'fatal',
+    code: 'NoCredentials',
+    cause,
+  });
+}

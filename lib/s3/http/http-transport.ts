@@ -1,0 +1,61 @@
+import type { Identity } from '../config/identity.ts';
+import type { Exchange, ReplyHandler, Transport, WireRequest } from '../transport.ts';
+import type { ConnectionPool } from './connection-pool.ts';
+import { RequestSigner } from './request-signer.ts';
+import { encodeKey, listQuery } from './request-target.ts';
+
+export interface HttpTransportOptions {
+  /** The bucket's own URL. */
+  readonly url: URL;
+  readonly region: string;
+  readonly pool: ConnectionPool;
+  readonly identity: Identity;
+  readonly requesterPays: boolean;
+}
+
+const LAST_LINES = 'accept-encoding: identity\r\nuser-agent: bucketsum\r\n\r\n';
+
+/** Our own HTTP/1.1 client. It exists because the SDK takes several times the CPU. */
+export class HttpTransport implements Transport {
+  private readonly pool: ConnectionPool;
+  private readonly identity: Identity;
+  private readonly bucketPath: string;
+  private readonly signer: RequestSigner;
+  private readonly checksumSigner: RequestSigner;
+
+  constructor({ url, region, pool, identity, requesterPays }: HttpTransportOptions) {
+    const { host } = url;
+    const headers: Record<string, string> = requesterPays ? { 'x-amz-request-payer': 'requester' } : {};
+    this.pool = pool;
+    this.identity = identity;
+    this.bucketPath = url.pathname.replace(/\/?$/, '/');
+    this.signer = new RequestSigner({ host, region, headers });
+    this.checksumSigner = new RequestSigner({
+      host,
+      region,
+      headers: { ...headers, 'x-amz-checksum-mode': 'ENABLED' },
+    });
+  }
+
+  start(request: WireRequest, handler: ReplyHandler): Exchange {
+    const now = Date.now();
+    const bodiless = request.operation === 'HeadObject' || request.operation === 'HeadBucket';
+    const text = this.format(bodiless ? 'HEAD' : 'GET', request, now + this.identity.clockOffsetMs);
+    const connection = this.pool.take(now);
+    connection.send(text, bodiless, handler);
+    return connection;
+  }
+
+  private format(method: string, request: WireRequest, time: number): string {
+    const path = 'key' in request ? this.bucketPath + encodeKey(request.key) : this.bucketPath;
+    const query = request.operation === 'ListObjectsV2' ? listQuery(request.list) : '';
+    const signer = request.operation === 'HeadObject' && request.withChecksum ? this.checksumSigner : this.signer;
+    let text = `${method} ${path}${query && '?'}${query} HTTP/1.1\r\n`;
+    text += signer.sign(method, path, query, this.identity.credentials, time);
+    if (request.operation === 'GetObject') {
+      if (request.range) text += `range: ${request.range}\r\n`;
+      if (request.ifMatch) text += `if-match: ${request.ifMatch}\r\n`;
+    }
+    return text + LAST_LINES;
+  }
+}

@@ -1,0 +1,74 @@
+/** The form in which a header is looked up. Make each once. */
+export type HeaderName = `\r\n${string}:`;
+
+export function headerName(lowerCaseName: string): HeaderName {
+  return `\r\n${lowerCaseName}:`;
+}
+
+export const CONTENT_LENGTH = headerName('content-length');
+export const BUCKET_REGION = headerName('x-amz-bucket-region');
+
+/** A reply's status and headers. They stay one string, because searching for a few costs less than splitting all. */
+export class ReplyHead {
+  readonly status: number;
+  /** Bytes in the body, or in the object after a HEAD. Undefined when the reply does not say. */
+  readonly contentLength: number | undefined;
+  private readonly text: string;
+  private readonly lowerCase: string;
+
+  /** `text` is Latin-1, with CRLF before and after each header. */
+  constructor(status: number, text: string) {
+    this.status = status;
+    this.text = text;
+    this.lowerCase = text.toLowerCase();
+    const length = this.get(CONTENT_LENGTH);
+    this.contentLength = length === undefined ? undefined : parseCount(length);
+  }
+
+  get(name: HeaderName): string | undefined {
+    const at = this.lowerCase.indexOf(name);
+    return at < 0 ? undefined : this.valueAt(at + name.length);
+  }
+
+  isRepeated(name: HeaderName): boolean {
+    return this.lowerCase.includes(name, this.lowerCase.indexOf(name) + 1);
+  }
+
+  /** The headers whose names begin with `prefix`, by the rest of their lower-case name. */
+  startingWith(prefix: string): Map<string, string> {
+    const found = new Map<string, string>();
+    const start = `\r\n${prefix}`;
+    for (let at = this.lowerCase.indexOf(start); at >= 0; at = this.lowerCase.indexOf(start, at + 1)) {
+      const colon = this.text.indexOf(':', at);
+      if (colon < 0) break;
+      const name = this.lowerCase.slice(at + start.length, colon);
+      const value = this.valueAt(colon + 1);
+      found.set(name, found.has(name) ? `${found.get(name)}, ${value}` : value);
+    }
+    return found;
+  }
+
+  private valueAt(from: number): string {
+    const { text } = this;
+    let start = from;
+    let end = text.indexOf('\r', start);
+    while (isBlank(text.charCodeAt(start))) start++;
+    while (end > start && isBlank(text.charCodeAt(end - 1))) end--;
+    return text.slice(start, end);
+  }
+}
+
+function isBlank(code: number): boolean {
+  return code === 32 || code === 9;
+}
+
+/** The value of decimal digits. NaN for anything else, and for a number too large to be exact. */
+export function parseCount(digits: string): number {
+  let count = digits === '' ? Number.NaN : 0;
+  for (let at = 0; at < digits.length; at++) {
+    const digit = digits.charCodeAt(at) - 48;
+    if (digit < 0 || digit > 9) return Number.NaN;
+    count = count * 10 + digit;
+  }
+  return count <= Number.MAX_SAFE_INTEGER ? count : Number.NaN;
+}

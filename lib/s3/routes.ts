@@ -1,0 +1,97 @@
+import { getProxyForUrl } from 'proxy-from-env';
+import { checkBucketName, isArn } from './config/bucket-name.ts';
+import { type Configuration, environmentCredentials } from './config/configuration.ts';
+import { Identity } from './config/identity.ts';
+import { ConnectionPool } from './http/connection-pool.ts';
+import { HttpTransport } from './http/http-transport.ts';
+import { encodeComponent } from './http/request-target.ts';
+import type { Sdk } from './sdk/sdk.ts';
+import type { BucketAddress, Transport } from './transport.ts';
+
+/** The way to one bucket. */
+export interface Route {
+  readonly region: string;
+  /** For messages. */
+  readonly endpoint: string;
+  readonly transport: Transport;
+  /** The endpoint has replied at least once. */
+  answered: boolean;
+  /** A reply has shown that the bucket exists. */
+  bucketExists: boolean;
+}
+
+/** Finds each bucket's region, address and transport, and loads the SDK only when one of them needs it. */
+export class Routes {
+  readonly identity: Identity;
+  private readonly configuration: Configuration;
+  private readonly ready = new Map<string, Route>();
+  private readonly planned = new Map<string, Promise<void>>();
+  private readonly regions = new Map<string, string>();
+  private readonly pools = new Map<string, ConnectionPool>();
+  private loadingSdk: Promise<Sdk> | undefined;
+
+  constructor(configuration: Configuration) {
+    this.configuration = configuration;
+    this.identity = new Identity(
+      async (refused) => environmentCredentials(configuration) ?? (await this.sdk()).fetchCredentials(refused),
+    );
+  }
+
+  /** Undefined when `prepare` must come first. */
+  get(bucket: string): Route | undefined {
+    return this.identity.isFresh ? this.ready.get(bucket) : undefined;
+  }
+
+  async prepare(bucket: string): Promise<void> {
+    if (!this.planned.has(bucket)) this.planned.set(bucket, this.plan(bucket));
+    await this.planned.get(bucket);
+    if (!this.identity.isFresh) await this.identity.renew();
+  }
+
+  /** Follows a bucket to its region, unless another request that failed on the same route already did. */
+  move(bucket: string, from: Route, region: string): void {
+    if (this.ready.get(bucket) !== from) return;
+    this.regions.set(bucket, region);
+    this.ready.delete(bucket);
+    this.planned.delete(bucket);
+  }
+
+  sdk(): Promise<Sdk> {
+    this.loadingSdk ??= import('./sdk/sdk.ts').then(({ Sdk }) => new Sdk(this.configuration, this.identity));
+    return this.loadingSdk;
+  }
+
+  closeIdleConnections(): void {
+    for (const pool of this.pools.values()) pool.closeIdle();
+  }
+
+  close(): void {
+    this.closeIdleConnections();
+    // A failure to load was already given to the request that asked for it.
+    this.loadingSdk?.then((sdk) => sdk.close()).catch(() => undefined);
+  }
+
+  private async plan(bucket: string): Promise<void> {
+    checkBucketName(bucket);
+    const region = this.regions.get(bucket) ?? this.configuration.region;
+    const address = await this.addressOf(bucket, region);
+    const { url } = address;
+    const viaSdk = address.needsSdk || process.env.BUCKETSUM_READER === 'sdk' || getProxyForUrl(url.href) !== '';
+    const transport = viaSdk ? (await this.sdk()).transportFor(bucket, region) : this.httpTransport(address);
+    this.ready.set(bucket, { region, endpoint: url.origin, transport, answered: false, bucketExists: false });
+  }
+
+  private async addressOf(bucket: string, region: string): Promise<BucketAddress> {
+    const { endpointUrl, client } = this.configuration;
+    if (endpointUrl === undefined || client || isArn(bucket)) return (await this.sdk()).addressOf(bucket, region);
+    const url = new URL(`${endpointUrl.replace(/\/$/, '')}/${encodeComponent(bucket)}`);
+    return { url, needsSdk: false, signingRegion: region };
+  }
+
+  private httpTransport({ url, signingRegion }: BucketAddress): Transport {
+    const { ca, requesterPays = false } = this.configuration;
+    const pool = this.pools.get(url.origin) ?? new ConnectionPool(url, ca);
+    this.pools.set(url.origin, pool);
+    return new HttpTransport({ url, region: signingRegion, pool, identity: this.identity, requesterPays });
+  }
+}

@@ -1,0 +1,52 @@
+import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
+
+const NO_VERSION_WARNING = 'AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED';
+const ignore = (): void => undefined;
+/** Without a logger, the SDK writes its warnings to the console. */
+const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
+
+/** A client that prints nothing. Its version is pinned, so the warning about later ones is not for our users. */
+export function createClient(config: S3ClientConfig): S3Client {
+  const before = process.env[NO_VERSION_WARNING];
+  process.env[NO_VERSION_WARNING] = 'true';
+  try {
+    return new S3Client({ logger: SILENT, ...config });
+  } finally {
+    if (before === undefined) delete process.env[NO_VERSION_WARNING];
+    else process.env[NO_VERSION_WARNING] = before;
+  }
+}
+
+/** The settings by which a caller's client finds and reaches its store. */
+export function settingsOf({ config }: S3Client): S3ClientConfig {
+  const { endpoint, forcePathStyle, useFipsEndpoint, useDualstackEndpoint, useAccelerateEndpoint } = config;
+  const { useArnRegion, requestHandler, customUserAgent, ignoreConfiguredEndpointUrls } = config;
+  return {
+    endpoint,
+    forcePathStyle,
+    useFipsEndpoint,
+    useDualstackEndpoint,
+    useAccelerateEndpoint,
+    useArnRegion,
+    requestHandler,
+    customUserAgent,
+    ignoreConfiguredEndpointUrls,
+  };
+}
+
+/** Gives `client` the middleware that the caller added to its own. */
+export function copyMiddleware(from: S3Client, client: S3Client): void {
+  const added = from.middlewareStack.clone();
+  for (const entry of client.middlewareStack.identify()) added.remove(entry.split(' ')[0] ?? '');
+  client.middlewareStack.use(added);
+}
+
+export function payAsRequester(client: S3Client): void {
+  client.middlewareStack.add(
+    (next) => (args) => {
+      (args.request as { headers: Record<string, string> }).headers['x-amz-request-payer'] = 'requester';
+      return next(args);
+    },
+    { step: 'build' },
+  );
+}

@@ -1,0 +1,68 @@
+import { Agent as HttpAgent } from 'node:http';
+import { Agent as HttpsAgent } from 'node:https';
+import type { Socket } from 'node:net';
+import { NodeHttpHandler } from '@smithy/node-http-handler';
+import { HttpProxyAgent } from 'http-proxy-agent';
+import { HttpsProxyAgent } from 'https-proxy-agent';
+import { getProxyForUrl } from 'proxy-from-env';
+import { MAX_IDLE_MS } from '../limits.ts';
+
+type Handle = NodeHttpHandler['handle'];
+
+/** Just under the shortest timeout of a request, so that an endpoint that is not there is told from a slow one. */
+const CONNECT_TIMEOUT_MS = 2800;
+
+/** The SDK's way onto the network: unlimited kept-alive sockets, the CA bundle, and the proxy that each host needs. */
+export class RequestHandler {
+  readonly metadata = { handlerProtocol: 'http/1.1' };
+  private readonly ca: string | undefined;
+  private readonly byOrigin = new Map<string, { agent: HttpAgent; handler: NodeHttpHandler; usedAt: number }>();
+
+  constructor(ca: string | undefined) {
+    this.ca = ca;
+  }
+
+  handle(...[request, options]: Parameters<Handle>): ReturnType<Handle> {
+    const origin = `${request.protocol}//${request.hostname}${request.port ? `:${request.port}` : ''}`;
+    const now = Date.now();
+    let way = this.byOrigin.get(origin);
+    if (!way) {
+      const agent = this.agentFor(origin);
+      const settings = { httpAgent: agent, httpsAgent: agent as HttpsAgent, connectionTimeout: CONNECT_TIMEOUT_MS };
+      way = { agent, handler: new NodeHttpHandler(settings), usedAt: now };
+      this.byOrigin.set(origin, way);
+    }
+    if (Math.abs(now - way.usedAt) > MAX_IDLE_MS) {
+      for (const socket of Object.values(way.agent.freeSockets).flat()) socket?.destroy();
+    }
+    way.usedAt = now;
+    return way.handler.handle(request, options);
+  }
+
+  destroy(): void {
+    for (const { agent } of this.byOrigin.values()) agent.destroy();
+  }
+
+  private agentFor(origin: string): HttpAgent {
+    const options = { keepAlive: true, ca: this.ca };
+    const proxy = getProxyForUrl(origin);
+    if (origin.startsWith('https:')) return proxy ? new TunnelAgent(proxy, options) : new HttpsAgent(options);
+    return proxy ? new ForwardingAgent(proxy, options) : new HttpAgent(options);
+  }
+}
+
+/** Its parent trusts the CA bundle for the proxy only, not for the server behind it. */
+class TunnelAgent extends HttpsProxyAgent<string> {
+  override connect(...[request, options]: Parameters<HttpsProxyAgent<string>['connect']>): Promise<Socket> {
+    return super.connect(request, Object.assign({ ca: (this.connectOpts as { ca?: string }).ca }, options));
+  }
+}
+
+/** Its parent passes the path through `URL`, which would turn the key `a/../b` into `b`. */
+class ForwardingAgent extends HttpProxyAgent<string> {
+  override setRequestProps(...[request, options]: Parameters<HttpProxyAgent<string>['setRequestProps']>): void {
+    const { path } = request;
+    super.setRequestProps(request, options);
+    request.path = path.startsWith('/') ? `http://${request.getHeader('host')}${path}` : path;
+  }
+}

@@ -1,0 +1,101 @@
+import { Readable } from 'node:stream';
+import {
+  GetObjectCommand,
+  HeadBucketCommand,
+  HeadObjectCommand,
+  ListObjectsV2Command,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import { failureOf } from '../failure.ts';
+import { ReplyHead } from '../reply-head.ts';
+import type { Exchange, ReplyHandler, Transport, WireRequest } from '../transport.ts';
+import { sdkFailureOf } from './sdk-failure.ts';
+
+interface RawReply {
+  statusCode: number;
+  headers: Record<string, string>;
+  body: Readable;
+}
+
+/** Has the SDK address, sign and send a request, and takes the reply unparsed, so both transports read it alike. */
+export class SdkTransport implements Transport {
+  private readonly bucket: string;
+  private readonly client: () => S3Client;
+
+  constructor(bucket: string, client: () => S3Client) {
+    this.bucket = bucket;
+    this.client = client;
+  }
+
+  start(request: WireRequest, handler: ReplyHandler): Exchange {
+    const controller = new AbortController();
+    const { signal } = controller;
+    this.relay(request, handler, signal).then(
+      () => signal.aborted || handler.onEnd(),
+      (error: unknown) =>
+        signal.aborted || handler.onFailure(sdkFailureOf(error) ?? { ...failureOf(error), kind: 'fatal' }),
+    );
+    return { connected: true, cancel: () => controller.abort() };
+  }
+
+  private async relay(request: WireRequest, handler: ReplyHandler, signal: AbortSignal): Promise<void> {
+    const { statusCode, headers, body } = await sendForRawReply(
+      this.client(),
+      commandFor(this.bucket, request),
+      signal,
+    );
+    const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
+    if (!signal.aborted) handler.onHead(new ReplyHead(statusCode, `\r\n${lines.join('')}`));
+    for await (const chunk of body) {
+      if (signal.aborted) return;
+      handler.onBody(chunk);
+    }
+  }
+}
+
+async function sendForRawReply(client: S3Client, command: AnyCommand, abortSignal: AbortSignal): Promise<RawReply> {
+  let raw: RawReply | undefined;
+  // The commands differ only in their input and output, and neither is touched here.
+  const anyCommand = command as HeadBucketCommand;
+  anyCommand.middlewareStack.add(
+    (next) => async (args) => {
+      const result = await next(args);
+      const reply = result.response as RawReply;
+      raw = { ...reply };
+      Object.assign(reply, { statusCode: 200, headers: {}, body: Readable.from([]) });
+      return result;
+    },
+    { step: 'deserialize', priority: 'low' },
+  );
+  await client.send(anyCommand, { abortSignal });
+  if (!raw) throw new Error("the client's middleware answered without sending the request");
+  return raw;
+}
+
+type AnyCommand = GetObjectCommand | HeadObjectCommand | HeadBucketCommand | ListObjectsV2Command;
+
+function commandFor(Bucket: string, request: WireRequest): AnyCommand {
+  switch (request.operation) {
+    case 'GetObject':
+      return new GetObjectCommand({ Bucket, Key: request.key, Range: request.range, IfMatch: request.ifMatch });
+    case 'HeadObject':
+      return new HeadObjectCommand({
+        Bucket,
+        Key: request.key,
+        ChecksumMode: request.withChecksum ? 'ENABLED' : undefined,
+      });
+    case 'HeadBucket':
+      return new HeadBucketCommand({ Bucket });
+    case 'ListObjectsV2':
+      return new ListObjectsV2Command({
+        Bucket,
+        EncodingType: 'url',
+        Prefix: request.list.prefix || undefined,
+        Delimiter: request.list.delimiter || undefined,
+        StartAfter: request.list.startAfter || undefined,
+        ContinuationToken: request.list.continuationToken || undefined,
+        MaxKeys: request.list.pageSize,
+        FetchOwner: request.list.fetchOwner || undefined,
+      });
+  }
+}

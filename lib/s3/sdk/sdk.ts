@@ -1,0 +1,96 @@
+import { HeadBucketCommand, type S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
+import { getEndpointFromInstructions } from '@smithy/core/endpoints';
+import { messageOf, UsageError } from '../../support/errors.ts';
+import { isArn } from '../config/bucket-name.ts';
+import type { Configuration } from '../config/configuration.ts';
+import type { AwsCredentials, Identity } from '../config/identity.ts';
+import type { BucketAddress, Transport } from '../transport.ts';
+import { copyMiddleware, createClient, payAsRequester, settingsOf } from './create-client.ts';
+import { RequestHandler } from './request-handler.ts';
+import { SdkTransport } from './sdk-transport.ts';
+
+/** All that needs the AWS SDK, which is slow to load: import this file only on demand. */
+export class Sdk {
+  private readonly configuration: Configuration;
+  private readonly identity: Identity;
+  private readonly requestHandler: RequestHandler;
+  private readonly clients = new Map<string, { client: S3Client; credentials: AwsCredentials }>();
+
+  constructor(configuration: Configuration, identity: Identity) {
+    this.configuration = configuration;
+    this.identity = identity;
+    this.requestHandler = new RequestHandler(configuration.ca);
+  }
+
+  /** Asks the caller's client, or else a new default chain, which has nothing cached. */
+  fetchCredentials(refused: boolean): Promise<AwsCredentials> {
+    const { client, profile, region } = this.configuration;
+    if (client) return client.config.credentials({ forceRefresh: refused });
+    const settings = { profile, region, requestHandler: this.requestHandler, ignoreCache: true };
+    return createClient(settings).config.credentials();
+  }
+
+  /** By the SDK's own rules, which know partitions, FIPS, dual-stack, dotted names and access points. */
+  async addressOf(bucket: string, region: string): Promise<BucketAddress> {
+    const { config } = this.clientFor(bucket, region);
+    try {
+      const { url, properties } = await getEndpointFromInstructions({ Bucket: bucket }, HeadBucketCommand, {
+        ...config,
+      });
+      const scheme = properties?.authSchemes?.[0];
+      const needsSdk = this.configuration.client !== undefined || isArn(bucket) || scheme?.signingName !== 's3';
+      return { url, needsSdk, signingRegion: scheme?.signingRegion ?? region };
+    } catch (cause) {
+      const wayOut = 'Check the name, the region and the endpoint settings.';
+      throw new UsageError(`No endpoint for ${bucket} in ${region} (${messageOf(cause)}). ${wayOut}`, { cause });
+    }
+  }
+
+  /** A client that makes single attempts, with the current credentials and clock. */
+  clientFor(bucket: string, region: string): S3Client {
+    const { credentials, clockOffsetMs } = this.identity;
+    const name = `${region} ${isArn(bucket)}`;
+    let entry = this.clients.get(name);
+    if (entry?.credentials !== credentials) {
+      entry = { client: this.newClient(bucket, region), credentials };
+      this.clients.set(name, entry);
+    }
+    entry.client.config.systemClockOffset = clockOffsetMs;
+    return entry.client;
+  }
+
+  transportFor(bucket: string, region: string): Transport {
+    return new SdkTransport(bucket, () => this.clientFor(bucket, region));
+  }
+
+  close(): void {
+    this.requestHandler.destroy();
+  }
+
+  private newClient(bucket: string, region: string): S3Client {
+    const { client: callers, endpointUrl, requesterPays } = this.configuration;
+    const client = createClient({
+      ...(callers ? settingsOf(callers) : this.ownSettings()),
+      ...(endpointUrl !== undefined && {
+        endpoint: endpointUrl,
+        forcePathStyle: !isArn(bucket),
+        useFipsEndpoint: false,
+        useDualstackEndpoint: false,
+      }),
+      region,
+      credentials: { ...this.identity.credentials },
+      maxAttempts: 1,
+      retryMode: 'standard',
+      requestChecksumCalculation: 'WHEN_REQUIRED',
+      responseChecksumValidation: 'WHEN_REQUIRED',
+    });
+    if (callers) copyMiddleware(callers, client);
+    if (requesterPays) payAsRequester(client);
+    return client;
+  }
+
+  private ownSettings(): S3ClientConfig {
+    const { profile } = this.configuration;
+    return { profile, requestHandler: this.requestHandler, ignoreConfiguredEndpointUrls: true };
+  }
+}

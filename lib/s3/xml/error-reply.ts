@@ -1,0 +1,34 @@
+import { BadReply, codeForStatus, type Failure } from '../failure.ts';
+import { BUCKET_REGION, headerName, type ReplyHead } from '../reply-head.ts';
+import { XmlReader } from './xml-reader.ts';
+
+const DATE = headerName('date');
+const FIELDS = ['Code', 'Message', 'Region', 'ServerTime'];
+
+/** What an error reply says. Its body may be empty, cut off or a proxy's page. */
+export function parseErrorReply(head: ReplyHead, body: Buffer): Failure {
+  const fields = readFields(body);
+  return {
+    status: head.status,
+    code: fields.get('Code')?.slice(0, 100) || codeForStatus(head.status),
+    detail: fields.get('Message'),
+    region: head.get(BUCKET_REGION) ?? fields.get('Region'),
+    serverTime: Date.parse(fields.get('ServerTime') ?? head.get(DATE) ?? ''),
+  };
+}
+
+function readFields(body: Buffer): Map<string, string> {
+  const fields = new Map<string, string>();
+  if (body.length === 0) return fields;
+  try {
+    const xml = new XmlReader(body);
+    if (xml.child() !== 'Error') return fields;
+    for (let name = xml.child(); name !== undefined; name = xml.child()) {
+      if (FIELDS.includes(name)) fields.set(name, xml.text());
+      else xml.skip();
+    }
+  } catch (error) {
+    if (!(error instanceof BadReply)) throw error;
+  }
+  return fields;
+}

@@ -1,0 +1,79 @@
+import { BadReply } from '../failure.ts';
+import { coversWholeObject, isoTime, unquote } from '../object-fields.ts';
+import type { ListedObject, ListPage } from '../object-reader.ts';
+import { parseCount } from '../reply-head.ts';
+import { XmlReader } from './xml-reader.ts';
+
+type Entry = { -readonly [Field in keyof ListedObject]: ListedObject[Field] };
+
+/** Reads a ListObjectsV2 reply whose fields come in any order. Throws `BadReply` rather than lose or alter a key. */
+export function parseListPage(bytes: Buffer): ListPage {
+  const xml = new XmlReader(bytes);
+  if (xml.child() !== 'ListBucketResult') throw new BadReply('the reply is not a listing');
+  const objects: Entry[] = [];
+  let folders: string[] = [];
+  let [truncated, token, encoding] = ['', '', ''];
+  for (let name = xml.child(); name !== undefined; name = xml.child()) {
+    if (name === 'Contents') objects.push(readObject(xml));
+    else if (name === 'CommonPrefixes') readFolders(xml, folders);
+    else if (name === 'IsTruncated') truncated = xml.text().trim().toLowerCase();
+    else if (name === 'NextContinuationToken') token = xml.text();
+    else if (name === 'EncodingType') encoding = xml.text().trim();
+    else xml.skip();
+  }
+  // A store that ignores encoding-type does not echo it, and its keys are literal.
+  if (encoding === 'url') {
+    for (const object of objects) object.key = decodeKey(object.key);
+    folders = folders.map(decodeKey);
+  }
+  if (truncated === 'true' && token === '') {
+    throw new BadReply('the listing is truncated but has no continuation token', 'MissingContinuationToken');
+  }
+  return truncated === 'false' || token === '' ? { objects, folders } : { objects, folders, nextToken: token };
+}
+
+function readObject(xml: XmlReader): Entry {
+  const object: Entry = { key: '', size: Number.NaN, etag: '', lastModified: '', storageClass: 'STANDARD' };
+  let hasSha256 = false;
+  let checksumType: string | undefined;
+  for (let name = xml.child(); name !== undefined; name = xml.child()) {
+    if (name === 'Key') object.key = xml.text();
+    else if (name === 'Size') object.size = parseCount(xml.text().trim());
+    else if (name === 'ETag') object.etag = unquote(xml.text());
+    else if (name === 'LastModified') object.lastModified = isoTime(xml.text());
+    else if (name === 'StorageClass') object.storageClass = xml.text() || 'STANDARD';
+    else if (name === 'ChecksumAlgorithm') hasSha256 = xml.text() === 'SHA256' || hasSha256;
+    else if (name === 'ChecksumType') checksumType = xml.text();
+    else if (name === 'Owner') object.owner = readOwner(xml);
+    else xml.skip();
+  }
+  if (object.key === '' || Number.isNaN(object.size)) throw new BadReply('a listed object has no key or no size');
+  if (hasSha256 && coversWholeObject(checksumType, object.etag)) object.hasSha256 = true;
+  return object;
+}
+
+function readOwner(xml: XmlReader): ListedObject['owner'] {
+  const owner: { id: string; displayName?: string } = { id: '' };
+  for (let name = xml.child(); name !== undefined; name = xml.child()) {
+    if (name === 'ID') owner.id = xml.text();
+    else if (name === 'DisplayName') owner.displayName = xml.text();
+    else xml.skip();
+  }
+  return owner;
+}
+
+function readFolders(xml: XmlReader, folders: string[]): void {
+  for (let name = xml.child(); name !== undefined; name = xml.child()) {
+    if (name === 'Prefix') folders.push(xml.text());
+    else xml.skip();
+  }
+}
+
+function decodeKey(encoded: string): string {
+  const spaced = encoded.includes('+') ? encoded.replaceAll('+', ' ') : encoded;
+  try {
+    return spaced.includes('%') ? decodeURIComponent(spaced) : spaced;
+  } catch {
+    throw new BadReply(`the listed key ${encoded} is not URL-encoded UTF-8`);
+  }
+}
