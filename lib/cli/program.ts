@@ -2,6 +2,7 @@
 import { Command } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
 import { registerExport } from './commands/export.ts';
+import { registerHash } from './commands/hash.ts';
 import { registerList } from './commands/list.ts';
 import { registerLoad } from './commands/load.ts';
 import { ExitCode } from './exit-code.ts';
@@ -32,6 +33,7 @@ export function createProgram(): Command {
     .addHelpText('after', EXIT_CODES);
 
   registerList(program);
+  registerHash(program);
   registerLoad(program);
   registerExport(program);
 

@@ -24,7 +24,7 @@ export function withScan<T>(
   });
 }
 
-export function warnOfUnhashed({ manifest, location }: Scan): void {
+export function warnOfUnhashed({ manifest, location }: Pick<Scan, 'manifest' | 'location'>): void {
   const count = manifest.objects - manifest.hashed;
   if (count === 0) return;
   const reasons = Object.entries(manifest.unhashed).map(([reason, objects]) => `${formatCount(objects)} ${reason}`);

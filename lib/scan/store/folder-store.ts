@@ -43,12 +43,15 @@ export class FolderStore implements FileStore {
     return this.#place(path, contents, link);
   }
 
+  /** Leaves out hidden files: our drafts, and what file browsers leave behind. */
   async *list(folder: string, after = ''): AsyncIterable<string> {
     const entries = await readdir(join(this.location, folder), { withFileTypes: true }).catch((error: unknown) => {
       if (isAbsent(error)) return [];
       throw error;
     });
-    const paths = entries.map((entry) => `${folder}${entry.name}${entry.isDirectory() ? '/' : ''}`);
+    const paths = entries
+      .filter(({ name }) => !name.startsWith('.'))
+      .map((entry) => `${folder}${entry.name}${entry.isDirectory() ? '/' : ''}`);
     for (const path of paths.sort(compareKeys)) {
       if (path.endsWith('/')) yield* this.list(path, after);
       else if (compareKeys(path, after) > 0) yield path;

@@ -1,3 +1,4 @@
+import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Connection } from '../../s3/connection.ts';
 import { parseS3Uri } from '../../s3/s3-uri.ts';
@@ -5,17 +6,31 @@ import type { ScanStore } from './file-store.ts';
 import { FolderStore } from './folder-store.ts';
 import { S3Store } from './s3-store.ts';
 
+const DRAFTS = '.drafts';
+
 /** Called only for a location on S3, so that a local scan needs no AWS configuration. */
 export type Connect = () => Connection | Promise<Connection>;
 
 /** The store at a folder or an `s3://` prefix, with its working files in `work/` below it. */
 export async function openStore(location: string, connect: Connect): Promise<ScanStore> {
   if (!location.startsWith('s3://')) {
-    const scratch = join(location, 'work', 'drafts');
+    const scratch = join(location, 'work', DRAFTS);
     return { results: new FolderStore(location, scratch), work: new FolderStore(join(location, 'work'), scratch) };
   }
   const { bucket, prefix } = parseS3Uri(location);
   const connection = await connect();
   const folder = prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/`;
   return { results: new S3Store(connection, bucket, folder), work: new S3Store(connection, bucket, `${folder}work/`) };
+}
+
+/**
+ * Frees the disk space that a complete scan no longer needs. Receipts stay: they stop a process that is still at work
+ * on the scan from writing to it. Nothing on S3 is deleted.
+ */
+export async function clearWork(location: string): Promise<void> {
+  if (location.startsWith('s3://')) return;
+  for (const folder of ['batches', 'outcomes', 'progress', DRAFTS]) {
+    // The scan is whole either way, and may lie on a read-only disk by now.
+    await rm(join(location, 'work', folder), { recursive: true, force: true }).catch(() => undefined);
+  }
 }

@@ -58,7 +58,7 @@ async function makePlan(store: ScanStore, { request, runId, makeShards }: PlanOp
     const racing = await readJson<Plan>(store.work, PLAN_PATH);
     if (racing) return racing;
     throw new UsageError(
-      `${store.results.location} holds files of a scan whose plan is gone or has expired, so it cannot be resumed. Choose a new place.`,
+      `${store.results.location} holds files but no plan: they are something else, or a scan whose working files have expired. Choose a new place.`,
     );
   }
   const startedAt = new Date().toISOString();
@@ -72,6 +72,6 @@ async function makePlan(store: ScanStore, { request, runId, makeShards }: PlanOp
 }
 
 async function holdsRemains({ results, work }: ScanStore): Promise<boolean> {
-  const looks = [hasFiles(results, 'parts/'), hasFiles(results, 'unhashed/'), hasFiles(work, 'checkpoints/')];
+  const looks = [hasFiles(results, 'parts/'), hasFiles(results, 'unhashed/'), hasFiles(work, '')];
   return (await Promise.all(looks)).includes(true);
 }

@@ -1,0 +1,71 @@
+import type { Command } from 'commander';
+import type { ConnectionSettings } from '../../s3/connection.ts';
+import { parseS3Uri, prefixesByBucket } from '../../s3/s3-uri.ts';
+import { countFailures } from '../../scan/format/manifest.ts';
+import type { ScanRequest } from '../../scan/scan-request.ts';
+import { UsageError } from '../../support/errors.ts';
+import { countOf, formatBytes, formatDuration } from '../../support/format.ts';
+import { addConnectionOptions, withConnection } from '../connection.ts';
+import { ExitCode } from '../exit-code.ts';
+import { examples } from '../help.ts';
+import { say } from '../messages.ts';
+import { nonEmpty } from '../option-values.ts';
+import { withProgress } from '../progress.ts';
+import { type CommandContext, runCommand } from '../run-command.ts';
+import { warnOfUnhashed } from '../scan-input.ts';
+
+interface HashOptions extends ConnectionSettings {
+  readonly out: string;
+}
+
+export function registerHash(program: Command): void {
+  const command = program
+    .command('hash')
+    .summary('give every object its SHA-256')
+    .description('Read every object under the sources and write a scan. The same command resumes an unfinished one.')
+    .argument('<source...>', 's3://BUCKET or s3://BUCKET/PREFIX, all in one bucket')
+    .requiredOption('--out <scan>', 'where to write the scan: a folder, or s3://BUCKET/PREFIX', nonEmpty)
+    .addHelpText(
+      'after',
+      examples({
+        'A whole bucket, into a folder': 'hash s3://photos --out scan',
+        'Two prefixes, into S3': 'hash s3://photos/2025/ s3://photos/2026/ --out s3://results/scans/recent',
+      }),
+    )
+    .action((sources: string[], options: HashOptions) => runCommand((context) => hash(sources, options, context)));
+  addConnectionOptions(command);
+}
+
+function requestOf(sources: string[]): ScanRequest {
+  const [first, second] = prefixesByBucket(sources.map(parseS3Uri));
+  if (!first || second) throw new UsageError('A scan covers one bucket. Run hash once for each, with its own --out.');
+  return { bucket: first[0], prefixes: first[1] };
+}
+
+async function hash(sources: string[], options: HashOptions, context: CommandContext): Promise<ExitCode> {
+  const request = requestOf(sources);
+  const { signal } = context;
+  const meter = { objects: 0, bytes: 0 };
+  const began = performance.now();
+  context.whenInterrupted(() => `Got through ${countOf(meter.objects, 'object')}. The same command resumes the scan.`);
+
+  const { runScan } = await import('../../scan/in-process/run-scan.ts');
+  const { clearWork, openStore } = await import('../../scan/store/open-store.ts');
+  const scan = await withConnection(options, async (connection) => {
+    const store = await openStore(options.out, () => connection);
+    const manifest = await withProgress({ label: 'Hashing', counters: meter }, () =>
+      runScan({ reader: connection.reader, store, request, meter, signal }),
+    );
+    return { manifest, location: store.results.location };
+  });
+  await clearWork(options.out);
+
+  const { objects, hashed, bytes, finishedAt } = scan.manifest;
+  const contents = `${countOf(hashed, 'digest')} for ${formatBytes(bytes)}`;
+  if (Date.parse(finishedAt) < performance.timeOrigin) {
+    say(`${scan.location} is complete already, with ${contents}. To scan again, choose a new --out.`);
+  } else if (objects === 0) say(`No objects in ${sources.join(' or ')}. ${scan.location} is an empty scan.`);
+  else say(`Wrote ${contents} to ${scan.location} in ${formatDuration(performance.now() - began)}.`);
+  warnOfUnhashed(scan);
+  return countFailures(scan.manifest) > 0 ? ExitCode.partial : ExitCode.done;
+}
