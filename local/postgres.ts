@@ -3,7 +3,7 @@
 import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { cp, lchown, mkdtemp, readdir, writeFile } from 'node:fs/promises';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -96,7 +96,8 @@ export async function startPostgres(): Promise<LocalPostgres> {
   let server: ChildProcess | undefined;
   const discard = (): void => {
     server?.kill('SIGQUIT');
-    rmSync(home, { recursive: true, force: true, maxRetries: 5 });
+    // A file that the dying server removes first makes rmSync stop early, without an error.
+    while (existsSync(home)) rmSync(home, { recursive: true, force: true, maxRetries: 5 });
   };
   process.once('exit', discard);
 

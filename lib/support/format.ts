@@ -22,7 +22,7 @@ export function formatBytes(bytes: number): string {
 
 /** `0.4s`, `42s`, `3m 05s`, `2h 10m`, `3d 4h` */
 export function formatDuration(milliseconds: number): string {
-  if (milliseconds < 9950) return `${(milliseconds / 1000).toFixed(1)}s`;
+  if (milliseconds < 9950) return `${Math.round(milliseconds / 100) / 10}s`;
   const seconds = Math.round(milliseconds / 1000);
   const minutes = Math.floor(seconds / 60);
   const hours = Math.floor(minutes / 60);
