@@ -1,0 +1,54 @@
+// Stands in for Lambda's Node.js runtime, inside a sandbox's thread.
+import { parentPort, workerData } from 'node:worker_threads';
+import type { RuntimeMessage, RuntimeRequest, RuntimeSettings } from './protocol.ts';
+
+const { moduleUrl, exportName, functionArn, clockOffset }: RuntimeSettings = workerData;
+
+function post(message: RuntimeMessage): void {
+  parentPort?.postMessage(message);
+}
+
+function followClock(): void {
+  const realNow = Date.now;
+  const now = (): number => realNow() + Number(Atomics.load(clockOffset, 0));
+  Date.now = now;
+  globalThis.Date = new Proxy(Date, {
+    construct: (target, values, subclass) => Reflect.construct(target, values.length > 0 ? values : [now()], subclass),
+  });
+}
+
+/** A thread's own streams can lag behind its messages, and lose their tail when it is killed. */
+function captureOutput(): void {
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.write = (chunk: string | Uint8Array): boolean => {
+      post({ kind: 'output', text: Buffer.from(chunk).toString() });
+      return true;
+    };
+  }
+}
+
+function contextOf({ requestId, deadline }: RuntimeRequest): object {
+  return {
+    awsRequestId: requestId,
+    invokedFunctionArn: functionArn,
+    functionName: process.env.AWS_LAMBDA_FUNCTION_NAME,
+    functionVersion: process.env.AWS_LAMBDA_FUNCTION_VERSION,
+    memoryLimitInMB: process.env.AWS_LAMBDA_FUNCTION_MEMORY_SIZE,
+    getRemainingTimeInMillis: (): number => Math.max(0, deadline - Date.now()),
+  };
+}
+
+followClock();
+captureOutput();
+const handler = (await import(moduleUrl))[exportName];
+
+parentPort?.on('message', async (request: RuntimeRequest) => {
+  try {
+    const result = await handler(JSON.parse(request.payload), contextOf(request));
+    post({ kind: 'result', payload: JSON.stringify(result ?? null) });
+  } catch (thrown) {
+    const error = thrown instanceof Error ? thrown : new Error(String(thrown));
+    post({ kind: 'error', errorType: error.name, errorMessage: error.message, trace: error.stack?.split('\n') ?? [] });
+  }
+});
+post({ kind: 'ready' });

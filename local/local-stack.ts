@@ -1,0 +1,136 @@
+import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
+import { BucketsumError } from '../lib/support/errors.ts';
+import type { Account } from './account.ts';
+import { Activity } from './activity.ts';
+import { Chaos } from './chaos.ts';
+import { Clock } from './clock.ts';
+import type { Hooks } from './hooks.ts';
+import { EventSource } from './lambda/event-source.ts';
+import type { FunctionOverrides } from './lambda/function-settings.ts';
+import { type LambdaLimits, LambdaService } from './lambda/lambda-service.ts';
+import type { Credentials } from './lambda/sandbox.ts';
+import type { EmbeddedS3 } from './s3/embedded-s3.ts';
+import { S3Service } from './s3/s3-service.ts';
+import type { Queue } from './sqs/queue.ts';
+import { SqsService } from './sqs/sqs-service.ts';
+import type { Execution } from './states/execution.ts';
+import { StateMachine } from './states/state-machine.ts';
+import { Resources, type Template } from './template/resources.ts';
+
+const FAKE_CREDENTIALS: Credentials = { accessKeyId: 'test', secretAccessKey: 'test' };
+
+export interface S3Server {
+  readonly endpoint: string;
+  /** Default us-east-1. */
+  readonly region?: string;
+  /** Default fake ones. */
+  readonly credentials?: Credentials;
+}
+
+export interface LocalStackOptions extends LambdaLimits {
+  /** From `synthesize`. */
+  readonly template: Template;
+  /** Default an embedded one, which closes with the stack. */
+  readonly s3?: S3Server;
+  /** Delivers every message twice, and kills one invocation in five. */
+  readonly chaosSeed?: number;
+  readonly hooks?: Hooks;
+}
+
+/** A synthesized template, running on this machine: its own state machine, bundled handlers and IAM policies. */
+export class LocalStack {
+  readonly clock = new Clock();
+  readonly activity = new Activity();
+  /** May be changed at any time. */
+  readonly hooks: Hooks;
+  readonly resources: Resources;
+  /** Reaches every bucket, past IAM and the counters. */
+  readonly s3: S3Client;
+  readonly #embeddedS3: EmbeddedS3 | undefined;
+  readonly #s3Service: S3Service;
+  readonly #sqs: SqsService;
+  readonly #lambda: LambdaService;
+  readonly #eventSources: EventSource[];
+  readonly #stateMachines: StateMachine[];
+
+  private constructor(options: LocalStackOptions, server: S3Server, embeddedS3: EmbeddedS3 | undefined) {
+    const { endpoint, region = 'us-east-1', credentials = FAKE_CREDENTIALS } = server;
+    const chaos = options.chaosSeed === undefined ? undefined : new Chaos(options.chaosSeed);
+    this.hooks = options.hooks ?? {};
+    const account: Account = { region, clock: this.clock, activity: this.activity, hooks: this.hooks, chaos };
+    const resources = new Resources(options.template, region);
+    this.resources = resources;
+    this.s3 = new S3Client({ endpoint, region, credentials: { ...credentials }, forcePathStyle: true, maxAttempts: 6 });
+    this.#embeddedS3 = embeddedS3;
+    this.#s3Service = new S3Service(endpoint);
+    this.#sqs = new SqsService(account, resources);
+    const services = { s3: this.#s3Service, sqs: this.#sqs };
+    this.#lambda = new LambdaService({ account, services, credentials }, resources, options);
+    this.#eventSources = resources
+      .ofType('AWS::Lambda::EventSourceMapping')
+      .map((resource) => new EventSource(account, resource, this.#lambda, this.#sqs));
+    this.#stateMachines = resources
+      .ofType('AWS::StepFunctions::StateMachine')
+      .map((resource) => new StateMachine(account, resources, resource, { lambda: this.#lambda, s3: this.s3 }));
+  }
+
+  /** Deploys the template. Whatever in it is neither emulated nor known to be harmless is refused. */
+  static async start(options: LocalStackOptions): Promise<LocalStack> {
+    if (options.s3) return new LocalStack(options, options.s3, undefined).#createBuckets();
+    const embedded = await (await import('./s3/embedded-s3.ts')).startEmbeddedS3();
+    try {
+      return await new LocalStack(options, embedded, embedded).#createBuckets();
+    } catch (error) {
+      await embedded.close();
+      throw error;
+    }
+  }
+
+  get outputs(): Readonly<Record<string, string>> {
+    return this.resources.outputs;
+  }
+
+  get queues(): readonly Queue[] {
+    return this.#sqs.queues;
+  }
+
+  /** Every execution so far, the children of Distributed Maps included. */
+  get executions(): Execution[] {
+    return this.#stateMachines.flatMap(({ executions }) => executions);
+  }
+
+  /** Starts the state machine that the output StateMachineArn names, or else the first. */
+  startExecution(input: unknown, name?: string): Execution {
+    const machine =
+      this.#stateMachines.find(({ arn }) => arn === this.outputs.StateMachineArn) ?? this.#stateMachines[0];
+    if (!machine) throw new BucketsumError('The template has no state machine.');
+    return machine.start(input, name);
+  }
+
+  /** A function goes by its handler's name: `hasher` for `lambda/hasher.ts`. */
+  invoke(functionName: string, event: unknown): Promise<unknown> {
+    return this.#lambda.invoke(functionName, event);
+  }
+
+  overrideFunction(functionName: string, overrides: FunctionOverrides): void {
+    this.#lambda.pool(functionName).override(overrides);
+  }
+
+  async close(): Promise<void> {
+    for (const source of this.#eventSources) source.close();
+    this.clock.close();
+    const stopped = this.#stateMachines.map((machine) => machine.close());
+    await this.#lambda.close();
+    this.#s3Service.close();
+    this.s3.destroy();
+    await Promise.all(stopped);
+    await this.#embeddedS3?.close();
+  }
+
+  async #createBuckets(): Promise<this> {
+    for (const { name } of this.resources.ofType('AWS::S3::Bucket')) {
+      await this.s3.send(new CreateBucketCommand({ Bucket: name }));
+    }
+    return this;
+  }
+}

@@ -1,0 +1,100 @@
+import { randomUUID } from 'node:crypto';
+import type { S3Client } from '@aws-sdk/client-s3';
+import { z } from 'zod';
+import { untilAborted } from '../../lib/support/until-aborted.ts';
+import type { Account } from '../account.ts';
+import { count } from '../activity.ts';
+import { AwsError } from '../aws-error.ts';
+import { Deferred } from '../deferred.ts';
+import type { LambdaService } from '../lambda/lambda-service.ts';
+import { Role } from '../role.ts';
+import { parseStrictly, type Resource, type Resources } from '../template/resources.ts';
+import { type Definition, parseDefinition, type TaskState } from './definition.ts';
+import { Execution, type ExecutionRequest } from './execution.ts';
+import { MapFiles } from './map-files.ts';
+import { type MapHost, MapRun } from './map-run.ts';
+
+const propertiesSchema = z.object({
+  DefinitionString: z.string(),
+  RoleArn: z.string(),
+  StateMachineType: z.literal('STANDARD').optional(),
+  DefinitionSubstitutions: z.never().optional(),
+});
+
+interface Integrations {
+  readonly lambda: LambdaService;
+  readonly s3: S3Client;
+}
+
+/** A Standard state machine of the template, acting under its own role. */
+export class StateMachine implements MapHost {
+  readonly arn: string;
+  readonly files: MapFiles;
+  /** In the order of their start, the children of Distributed Maps included. */
+  readonly executions: Execution[] = [];
+  readonly #account: Account;
+  readonly #lambda: LambdaService;
+  readonly #definition: Definition;
+  readonly #roleArn: string;
+  readonly #role: Role;
+
+  constructor(account: Account, resources: Resources, { id, arn, properties }: Resource, { lambda, s3 }: Integrations) {
+    const { DefinitionString, RoleArn } = parseStrictly(propertiesSchema, properties, id);
+    this.arn = arn;
+    this.#account = account;
+    this.#lambda = lambda;
+    this.#definition = parseDefinition(DefinitionString, id);
+    this.#roleArn = RoleArn;
+    this.#role = new Role(resources, RoleArn);
+    this.files = new MapFiles(account, this.#role, s3);
+  }
+
+  start(input: unknown, name: string = randomUUID()): Execution {
+    if (!/^[\w-]{1,80}$/.test(name)) throw new AwsError('InvalidName', `${name} cannot name an execution.`);
+    if (this.executions.some((execution) => execution.name === name)) {
+      throw new AwsError('ExecutionAlreadyExists', `An execution is already named ${name}.`);
+    }
+    return this.#launch({ definition: this.#definition, name, input });
+  }
+
+  startChild(definition: Definition, label: string, input: unknown): Execution {
+    this.#authorize('states:StartExecution', this.arn, 'States.Runtime');
+    return this.#launch({ definition, label, name: randomUUID(), input });
+  }
+
+  async close(): Promise<void> {
+    for (const execution of this.executions) execution.stop();
+    await Promise.allSettled(this.executions.map(({ finished }) => finished));
+  }
+
+  #launch(request: Omit<ExecutionRequest, 'stateMachineArn' | 'roleArn'>): Execution {
+    const execution = new Execution(
+      this.#account,
+      { ...request, stateMachineArn: this.arn, roleArn: this.#roleArn },
+      (state, input, visit) =>
+        state.Type === 'Map' ? new MapRun(this, state, input, visit).run() : this.#invoke(state, input, visit.signal),
+    );
+    this.executions.push(execution);
+    return execution;
+  }
+
+  async #invoke({ Resource, TimeoutSeconds }: TaskState, input: unknown, signal: AbortSignal): Promise<unknown> {
+    signal.throwIfAborted();
+    this.#authorize('lambda:InvokeFunction', Resource, 'Lambda.AWSLambdaException');
+    const { promise: timedOut, reject } = new Deferred<never>();
+    const timeOut = (): void => reject(new AwsError('States.Timeout', `The task took over ${TimeoutSeconds} seconds.`));
+    const cancelTimeout = TimeoutSeconds ? this.#account.clock.after(TimeoutSeconds * 1000, timeOut) : undefined;
+    try {
+      return await untilAborted(Promise.race([this.#lambda.invoke(Resource, input), timedOut]), signal);
+    } finally {
+      cancelTimeout?.();
+    }
+  }
+
+  #authorize(action: string, resource: string, failure: string): void {
+    const refusal = this.#role.refusal({ action, resource });
+    if (!refusal) return;
+    count(this.#account.activity.denials, refusal);
+    throw new AwsError(failure, refusal);
+  }
+}

@@ -1,0 +1,58 @@
+import { ACCOUNT_ID } from '../account.ts';
+
+/** The SDK sends a request to its queue URL's host, so each sandbox puts its own gateway in place of this. */
+export const GATEWAY_PLACEHOLDER = 'http://127.0.0.1:0';
+
+interface ResourceType {
+  /** The property that can give the resource a name. */
+  readonly nameProperty?: string;
+  readonly arn: (name: string, region: string) => string;
+  /** What `Ref` gives, if not the name. */
+  readonly ref?: (name: string, arn: string) => string;
+  /** Attributes that give the name. */
+  readonly nameAttribute?: string;
+}
+
+const regional =
+  (service: string, kind: string, suffix = ''): ResourceType['arn'] =>
+  (name, region) =>
+    `arn:aws:${service}:${region}:${ACCOUNT_ID}:${kind}${name}${suffix}`;
+const iam =
+  (kind: string): ResourceType['arn'] =>
+  (name) =>
+    `arn:aws:iam::${ACCOUNT_ID}:${kind}/${name}`;
+const byArn = (_name: string, arn: string): string => arn;
+
+const RUN: Record<string, ResourceType> = {
+  'AWS::IAM::ManagedPolicy': { arn: iam('policy'), ref: byArn },
+  'AWS::IAM::Policy': { arn: iam('inline-policy') },
+  'AWS::IAM::Role': { nameProperty: 'RoleName', arn: iam('role') },
+  'AWS::Lambda::EventSourceMapping': { arn: regional('lambda', 'event-source-mapping:') },
+  'AWS::Lambda::Function': { nameProperty: 'FunctionName', arn: regional('lambda', 'function:') },
+  'AWS::S3::Bucket': { nameProperty: 'BucketName', arn: (name) => `arn:aws:s3:::${name}` },
+  'AWS::SQS::Queue': {
+    nameProperty: 'QueueName',
+    nameAttribute: 'QueueName',
+    arn: regional('sqs', ''),
+    ref: (name) => `${GATEWAY_PLACEHOLDER}/${ACCOUNT_ID}/${name}`,
+  },
+  'AWS::StepFunctions::StateMachine': {
+    nameProperty: 'StateMachineName',
+    nameAttribute: 'Name',
+    arn: regional('states', 'stateMachine:'),
+    ref: byArn,
+  },
+};
+
+/** These have no bearing on a scan. The two resource policies only demand TLS, which loopback does without. */
+const IGNORED: Record<string, ResourceType> = {
+  'AWS::CDK::Metadata': { arn: regional('cdk', '') },
+  'AWS::CloudWatch::Alarm': { arn: regional('cloudwatch', 'alarm:') },
+  'AWS::CloudWatch::Dashboard': { arn: regional('cloudwatch', 'dashboard/') },
+  'AWS::Logs::LogGroup': { nameProperty: 'LogGroupName', arn: regional('logs', 'log-group:', ':*') },
+  'AWS::Logs::QueryDefinition': { arn: regional('logs', 'query-definition:') },
+  'AWS::S3::BucketPolicy': { arn: regional('s3', 'policy:') },
+  'AWS::SQS::QueuePolicy': { arn: regional('sqs', 'policy:') },
+};
+
+export const RESOURCE_TYPES: Readonly<Record<string, ResourceType>> = { ...RUN, ...IGNORED };

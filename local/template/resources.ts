@@ -1,0 +1,127 @@
+import { z } from 'zod';
+import { BucketsumError } from '../../lib/support/errors.ts';
+import { ACCOUNT_ID } from '../account.ts';
+import { RESOURCE_TYPES } from './resource-types.ts';
+
+type Fields = Readonly<Record<string, unknown>>;
+
+interface Declaration {
+  readonly Type: string;
+  readonly Properties?: Fields;
+  readonly Metadata?: Fields;
+  readonly Condition?: string;
+}
+
+export interface Template {
+  readonly Resources: Readonly<Record<string, Declaration>>;
+  readonly Outputs?: Readonly<Record<string, { readonly Value: unknown }>>;
+}
+
+export interface Resource {
+  readonly id: string;
+  readonly type: string;
+  readonly name: string;
+  readonly arn: string;
+  /** With every reference resolved. */
+  readonly properties: Fields;
+  readonly metadata: Fields;
+}
+
+export function unsupported(what: string): BucketsumError {
+  return new BucketsumError(`The local stack does not emulate ${what}. Add it under local/, or do without it.`);
+}
+
+/** Whatever would be passed over in silence could make a run here succeed where one on AWS fails. */
+export function parseStrictly<T>(schema: z.ZodType<T>, value: unknown, what: string): T {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  throw new BucketsumError(`The local stack cannot run ${what}:\n${z.prettifyError(result.error)}`);
+}
+
+/** A template's resources and outputs, as they would be once deployed. */
+export class Resources {
+  readonly outputs: Readonly<Record<string, string>>;
+  readonly #template: Template;
+  readonly #region: string;
+  readonly #all: Resource[];
+
+  constructor(template: Template, region: string) {
+    this.#template = template;
+    this.#region = region;
+    this.#all = Object.entries(template.Resources).map(([id, { Type, Properties, Metadata, Condition }]) => {
+      if (Condition && Type !== 'AWS::CDK::Metadata') throw unsupported(`the Condition of ${id}`);
+      const { name, arn } = this.#identify(id);
+      return { id, type: Type, name, arn, properties: this.#resolveFields(Properties ?? {}), metadata: Metadata ?? {} };
+    });
+    this.outputs = Object.fromEntries(
+      Object.entries(template.Outputs ?? {}).map(([name, { Value }]) => [name, String(this.#resolve(Value))]),
+    );
+  }
+
+  ofType(type: string): Resource[] {
+    return this.#all.filter((resource) => resource.type === type);
+  }
+
+  byArn(arn: string): Resource {
+    const found = this.#all.find((resource) => resource.arn === arn);
+    if (!found) throw unsupported(`${arn}, which is outside the template`);
+    return found;
+  }
+
+  #identify(id: string): { name: string; arn: string; ref: string; attributes: Record<string, string> } {
+    const declaration = this.#template.Resources[id];
+    const type = RESOURCE_TYPES[declaration?.Type ?? ''];
+    if (!declaration || !type) throw unsupported(`${id} (${declaration?.Type ?? 'not a resource'})`);
+    const generated = declaration.Type === 'AWS::S3::Bucket' ? id.toLowerCase().slice(-63) : id;
+    const name = String(this.#resolve(declaration.Properties?.[type.nameProperty ?? ''] ?? generated));
+    const arn = type.arn(name, this.#region);
+    const attributes = { Arn: arn, ...(type.nameAttribute && { [type.nameAttribute]: name }) };
+    return { name, arn, ref: type.ref?.(name, arn) ?? name, attributes };
+  }
+
+  #resolveFields(fields: object): Fields {
+    return Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, this.#resolve(value)]));
+  }
+
+  #resolve(value: unknown): unknown {
+    if (typeof value !== 'object' || value === null) return value;
+    if (Array.isArray(value)) return value.map((item) => this.#resolve(item));
+    const fields = this.#resolveFields(value);
+    const intrinsic = Object.keys(fields).find((name) => name === 'Ref' || name.startsWith('Fn::'));
+    return intrinsic ? this.#evaluate(intrinsic, fields[intrinsic]) : fields;
+  }
+
+  #evaluate(intrinsic: string, argument: unknown): unknown {
+    const [first, second] = Array.isArray(argument) ? argument : [argument];
+    switch (intrinsic) {
+      case 'Ref':
+        return this.#pseudoParameter(first) ?? this.#identify(first).ref;
+      case 'Fn::GetAtt': {
+        const attribute = this.#identify(first).attributes[second];
+        if (attribute === undefined) throw unsupported(`the attribute ${second} of ${first}`);
+        return attribute;
+      }
+      case 'Fn::Join':
+        return second.join(first);
+      case 'Fn::Select':
+        return second[first];
+      case 'Fn::Split':
+        return second.split(first);
+      case 'Fn::Sub':
+        if (second) throw unsupported('Fn::Sub with variables');
+        return String(first).replace(/\$\{(.+?)\}/g, (_, name) => String(this.#evaluate('Ref', name)));
+      default:
+        throw unsupported(intrinsic);
+    }
+  }
+
+  #pseudoParameter(name: string): string | undefined {
+    return {
+      'AWS::AccountId': ACCOUNT_ID,
+      'AWS::Partition': 'aws',
+      'AWS::Region': this.#region,
+      'AWS::StackName': 'Local',
+      'AWS::URLSuffix': 'amazonaws.com',
+    }[name];
+  }
+}

@@ -1,0 +1,105 @@
+import { GetObjectCommand } from '@aws-sdk/client-s3';
+import { say } from '../../lib/cli/messages.ts';
+import { withProgress } from '../../lib/cli/progress.ts';
+import { BucketsumError } from '../../lib/support/errors.ts';
+import { countOf, formatCount, formatDuration } from '../../lib/support/format.ts';
+import { sum } from '../../lib/support/sum.ts';
+import { untilAborted } from '../../lib/support/until-aborted.ts';
+import type { Activity, Tally } from '../activity.ts';
+import { LocalStack, type S3Server } from '../local-stack.ts';
+import type { Outcome } from '../states/execution.ts';
+
+const CLUES_OF_A_KIND = 5;
+
+export interface ScanJob {
+  readonly s3: S3Server;
+  readonly bucket: string;
+  /** Default the stack's own. */
+  readonly resultsBucket?: string;
+  readonly scanId: string;
+  readonly chaosSeed?: number;
+}
+
+export interface FinishedScan {
+  readonly uri: string;
+  read(path: string): Promise<Uint8Array>;
+}
+
+/** Deploys the stack locally and runs one execution. The stack stays up while `use` has the scan. */
+export async function runScan<T>(
+  job: ScanJob,
+  signal: AbortSignal,
+  use: (scan: FinishedScan) => Promise<T>,
+): Promise<T> {
+  const { s3, bucket, resultsBucket, scanId, chaosSeed } = job;
+  if (chaosSeed !== undefined) say(`Chaos seed ${chaosSeed}. To replay it, add --seed ${chaosSeed}.`);
+  say('Synthesizing the stack.');
+  const { bucketsumTemplate } = await import('../template/bucketsum-template.ts');
+  const template = bucketsumTemplate({ buckets: bucket, ...(resultsBucket && { resultsBucket }) });
+  const stack = await LocalStack.start({ template, s3, chaosSeed });
+  try {
+    say('Running its state machine.');
+    await execute(stack, { bucket, scanId }, signal);
+    return await use(finishedScan(stack, scanId));
+  } finally {
+    await stack.close();
+  }
+}
+
+async function execute(stack: LocalStack, input: object, signal: AbortSignal): Promise<void> {
+  const began = performance.now();
+  const counters = (): { objects: number; activity: string } => ({ objects: 0, activity: workDone(stack.activity) });
+  const outcome = await withProgress({ label: 'Running', counters }, () =>
+    untilAborted(stack.startExecution(input).finished, signal),
+  );
+  const { failures } = stack.activity;
+  if (total(failures) > 0) say(`Failed invocations: ${itemized(failures)}.`);
+  if (outcome.status !== 'SUCCEEDED') throw explainFailure(stack, outcome);
+  say(`The execution succeeded in ${formatDuration(performance.now() - began)}: ${workDone(stack.activity)}.`);
+}
+
+function finishedScan({ s3, outputs }: LocalStack, scanId: string): FinishedScan {
+  const [Bucket, prefix] = [outputs.ResultsBucket, `scans/${scanId}/`];
+  return {
+    uri: `s3://${Bucket}/${prefix}`,
+    async read(path: string): Promise<Uint8Array> {
+      const { Body } = await s3.send(new GetObjectCommand({ Bucket, Key: prefix + path }));
+      return (await Body?.transformToByteArray()) ?? new Uint8Array();
+    },
+  };
+}
+
+const total = (tally: Tally): number => sum(Object.values(tally), Number);
+
+function itemized(tally: Tally): string {
+  return Object.entries(tally)
+    .map(([name, times]) => `${formatCount(times)} ${name}`)
+    .join(', ');
+}
+
+function workDone({ transitions, invocations, requests }: Activity): string {
+  return [
+    countOf(total(transitions), 'state transition'),
+    countOf(total(invocations), 'invocation'),
+    countOf(total(requests), 'request'),
+  ].join(', ');
+}
+
+/** The message of a function's error, without its trace. */
+function reasonOf({ status, error, cause = '' }: Outcome): string {
+  const quoted = /^\{.*?"errorMessage":("(?:[^"\\]|\\.)*")/.exec(cause)?.[1];
+  return error === undefined ? status : `${error}: ${quoted ? JSON.parse(quoted) : cause}`;
+}
+
+/** The execution's own error often names only the last link, so the earlier ones are shown first. */
+function explainFailure({ activity, executions }: LocalStack, outcome: Outcome): BucketsumError {
+  const clues = [
+    Object.keys(activity.denials),
+    activity.logs.filter(({ level }) => level === 'ERROR').map((entry) => `${entry.functionName}: ${entry.message}`),
+    executions.flatMap((child) =>
+      child.outcome?.status === 'FAILED' && child.outcome !== outcome ? [reasonOf(child.outcome)] : [],
+    ),
+  ];
+  for (const clue of clues.flatMap((kind) => [...new Set(kind)].slice(-CLUES_OF_A_KIND))) say(clue);
+  return new BucketsumError(`The execution failed. ${reasonOf(outcome)}`);
+}

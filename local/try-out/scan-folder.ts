@@ -1,0 +1,82 @@
+import { existsSync } from 'node:fs';
+import { mkdir, writeFile } from 'node:fs/promises';
+import { dirname, join, relative, resolve } from 'node:path';
+import { ExitCode } from '../../lib/cli/exit-code.ts';
+import { say, warn } from '../../lib/cli/messages.ts';
+import type { CommandContext } from '../../lib/cli/run-command.ts';
+import { countFailures, MANIFEST_PATH, type Manifest } from '../../lib/scan/format/manifest.ts';
+import { codeOf, UsageError } from '../../lib/support/errors.ts';
+import { countOf, formatBytes } from '../../lib/support/format.ts';
+import { sum } from '../../lib/support/sum.ts';
+import { startEmbeddedS3 } from '../s3/embedded-s3.ts';
+import { FolderBucket } from '../s3/folder-bucket.ts';
+import { CLI, printDuplicates } from './print-duplicates.ts';
+import { type FinishedScan, runScan } from './run-scan.ts';
+
+const ROOT = join(import.meta.dirname, '../..');
+/** Its packages repeat their licence and much of their generated code. */
+const DEFAULT_FOLDER = join(ROOT, 'node_modules/@aws-sdk');
+/** npm runs scripts in the project's root, but paths are meant from where it was called. */
+const CALLED_FROM = process.env.INIT_CWD ?? process.cwd();
+const BUCKET = 'files';
+const NAMED_OMISSIONS = 5;
+
+interface FolderJob {
+  readonly folder?: string;
+  readonly out?: string;
+  readonly scanId: string;
+  readonly chaosSeed?: number;
+}
+
+function shown(path: string): string {
+  const near = relative(CALLED_FROM, path) || '.';
+  return near.startsWith('..') ? path : near;
+}
+
+const shellWord = (text: string): string => (/^[\w./@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+
+async function bucketOf(folder: string, signal: AbortSignal): Promise<FolderBucket> {
+  const bucket = await FolderBucket.of(folder, signal).catch((error) => {
+    throw codeOf(error) ? new UsageError(`Cannot read the folder ${folder} (${codeOf(error)}). Name another.`) : error;
+  });
+  const { objects, leftOut } = bucket;
+  for (const { path, reason } of leftOut.slice(0, NAMED_OMISSIONS)) warn(`Left out ${path}: ${reason}.`);
+  if (leftOut.length > NAMED_OMISSIONS) warn(`Left out ${countOf(leftOut.length - NAMED_OMISSIONS, 'other path')}.`);
+  const size = formatBytes(sum(objects, ({ contentLength }) => contentLength));
+  say(`Serving ${shown(folder)} as s3://${BUCKET}: ${countOf(objects.length, 'file')}, ${size}.`);
+  return bucket;
+}
+
+/** The manifest goes last, so that a copy that was cut short is not taken for a scan. */
+async function keep(scan: FinishedScan, out: string): Promise<Manifest> {
+  const manifest: Manifest = JSON.parse(Buffer.from(await scan.read(MANIFEST_PATH)).toString());
+  for (const path of [...manifest.files.map((file) => file.path), MANIFEST_PATH]) {
+    await mkdir(dirname(join(out, path)), { recursive: true });
+    await writeFile(join(out, path), await scan.read(path));
+  }
+  return manifest;
+}
+
+async function scanInto(out: string, bucket: FolderBucket, job: FolderJob, signal: AbortSignal): Promise<Manifest> {
+  const s3 = await startEmbeddedS3(new Map([[BUCKET, bucket]]));
+  try {
+    return await runScan({ ...job, s3, bucket: BUCKET }, signal, (scan) => keep(scan, out));
+  } finally {
+    await s3.close();
+  }
+}
+
+/** Scans a folder on embedded services, whatever the AWS configuration says. */
+export async function scanFolder(job: FolderJob, context: CommandContext): Promise<ExitCode> {
+  const folder = resolve(CALLED_FROM, job.folder ?? DEFAULT_FOLDER);
+  const out = resolve(CALLED_FROM, job.out ?? join(ROOT, 'out', job.scanId));
+  if (existsSync(out)) throw new UsageError(`${shown(out)} exists already. Remove it, or name another with --out.`);
+  for (const name of Object.keys(process.env)) if (/^(AWS_|PG)/.test(name)) delete process.env[name];
+
+  const manifest = await scanInto(out, await bucketOf(folder, context.signal), job, context.signal);
+  context.whenInterrupted(() => `The scan is in ${shown(out)}.`);
+  await printDuplicates(out, context);
+  say(`The scan is kept in ${shown(out)}. For its digests, as sha256sum prints them:`);
+  say(`  node ${shellWord(shown(CLI))} export ${shellWord(shown(out))} --format sha256sum`);
+  return countFailures(manifest) > 0 ? ExitCode.partial : ExitCode.done;
+}
