@@ -6,6 +6,7 @@ import { Architecture, Code, Function as LambdaFunction, LoggingFormat, Runtime 
 import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
 import type { FunctionEnvironment } from '../workflow/runtime/environment.ts';
+import { acknowledge } from './acknowledge.ts';
 
 export interface HandlerProps {
   /** The name of a file in `lambda/`, without its ending. */
@@ -29,6 +30,12 @@ export function createHandler(parent: Construct, id: string, props: HandlerProps
   const logGroup = new LogGroup(scope, 'Logs', { retention: props.logRetention, removalPolicy: RemovalPolicy.DESTROY });
   const role = new Role(scope, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
   logGroup.grantWrite(role);
+  acknowledge(
+    role,
+    'IAM5',
+    'Object keys are not known in advance. Actions are named, and each * follows a bucket or a prefix.',
+  );
+  acknowledge(scope, 'L1', 'Node.js 24 is the runtime that the bundles are built for and tested on.');
   return new LambdaFunction(scope, 'Function', {
     description: `bucketsum: ${props.description}`,
     code: Code.fromAsset(join(packageRoot(), 'dist', 'lambda', props.handler)),

@@ -10,6 +10,7 @@ import {
   WaitTime,
 } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
+import { acknowledge } from './acknowledge.ts';
 import { grantResultsKey } from './grants.ts';
 import { invokeStep } from './invoke-step.ts';
 import { createListingMap } from './listing-map.ts';
@@ -50,5 +51,20 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
     definitionBody: DefinitionBody.fromChainable(plan),
   });
   grantResultsKey(stateMachine, resultsBucket);
+  acknowledge(
+    stateMachine,
+    'SF1',
+    'A Standard workflow keeps its full history for 90 days, and every step logs for itself.',
+  );
+  acknowledge(
+    stateMachine,
+    'SF2',
+    'Logs carry the scan and the batch, which follows the work through the queue at no extra cost.',
+  );
+  acknowledge(
+    stateMachine,
+    'IAM5',
+    'Each * stands for the versions of one function, its own executions, or keys under work/.',
+  );
   return stateMachine;
 }

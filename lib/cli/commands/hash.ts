@@ -53,16 +53,16 @@ async function hash(sources: string[], options: HashOptions, context: CommandCon
   const { clearWork, openStore } = await import('../../scan/store/open-store.ts');
   const scan = await withConnection(options, async (connection) => {
     const store = await openStore(options.out, () => connection);
-    const manifest = await withProgress({ label: 'Hashing', counters: meter }, () =>
+    const result = await withProgress({ label: 'Hashing', counters: meter }, () =>
       runScan({ reader: connection.reader, store, request, meter, signal }),
     );
-    return { manifest, location: store.results.location };
+    return { ...result, location: store.results.location };
   });
   await clearWork(options.out);
 
-  const { objects, hashed, bytes, finishedAt } = scan.manifest;
+  const { objects, hashed, bytes } = scan.manifest;
   const contents = `${countOf(hashed, 'digest')} for ${formatBytes(bytes)}`;
-  if (Date.parse(finishedAt) < performance.timeOrigin) {
+  if (scan.wasComplete) {
     say(`${scan.location} is complete already, with ${contents}. To scan again, choose a new --out.`);
   } else if (objects === 0) say(`No objects in ${sources.join(' or ')}. ${scan.location} is an empty scan.`);
   else say(`Wrote ${contents} to ${scan.location} in ${formatDuration(performance.now() - began)}.`);

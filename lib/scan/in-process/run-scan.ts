@@ -41,7 +41,7 @@ export interface ScanRun {
 }
 
 /** Runs a scan, or the rest of one, in this process. */
-export async function runScan(run: ScanRun): Promise<Manifest> {
+export async function runScan(run: ScanRun): Promise<{ manifest: Manifest; wasComplete?: boolean }> {
   const { reader, store, signal } = run;
   const request = normalizeRequest(run.request);
   const plan = await planScan(store, {
@@ -53,14 +53,14 @@ export async function runScan(run: ScanRun): Promise<Manifest> {
       return [rangesOfPrefixes(request.prefixes)];
     },
   });
-  if (isComplete(plan)) return plan;
+  if (isComplete(plan)) return { manifest: plan, wasComplete: true };
   try {
     await listAndHash(run, plan);
-    return await finishScan(store, plan);
+    return { manifest: await finishScan(store, plan) };
   } catch (error) {
     // Another process may have finished the scan, and cleared away files that this one still wanted.
     const manifest = await readManifest(store.results).catch(() => undefined);
-    if (manifest) return manifest;
+    if (manifest) return { manifest };
     throw error;
   }
 }

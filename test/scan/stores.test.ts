@@ -1,0 +1,64 @@
+import assert from 'node:assert/strict';
+import { after, describe, it } from 'node:test';
+import { connect } from '../../lib/s3/connect.ts';
+import { listAll } from '../../lib/scan/store/file-store.ts';
+import { claim, decide, readJson } from '../../lib/scan/store/json-files.ts';
+import { openStore } from '../../lib/scan/store/open-store.ts';
+import { startFakeS3 } from '../support/fake-s3/index.ts';
+import { tempFolder } from '../support/temp-folder.ts';
+
+const s3 = await startFakeS3();
+s3.bucket('results');
+const connection = await connect({ endpointUrl: s3.endpoint });
+after(() => {
+  connection.close();
+  return s3.close();
+});
+
+let scans = 0;
+const locations = { 'a folder': tempFolder, 'an S3 prefix': () => `s3://results/scan-${scans++}` };
+
+for (const [name, newLocation] of Object.entries(locations)) {
+  describe(`a store in ${name}`, () => {
+    const newStore = async () => (await openStore(newLocation(), () => connection)).work;
+
+    it('reads back the last write, and nothing for a file that is not there', async () => {
+      const store = await newStore();
+      await store.write('a/b.json', Buffer.from('first'));
+      await store.write('a/b.json', Buffer.from('second'));
+      assert.equal(String(await store.read('a/b.json')), 'second');
+      assert.equal(await store.read('a/c.json'), undefined);
+    });
+
+    it('lets one of many racing writers decide, and tells all of them the same', async () => {
+      const store = await newStore();
+      const values = await Promise.all(Array.from({ length: 12 }, (_, writer) => decide(store, 'x.json', { writer })));
+      assert.equal(new Set(values.map(({ writer }) => writer)).size, 1);
+      assert.equal(await claim(store, 'x.json', values[0]), true);
+      assert.equal(await claim(store, 'x.json', { writer: 99 }), false);
+    });
+
+    it('lists a folder in order, from any point', async () => {
+      const store = await newStore();
+      for (const path of ['r/b', 'r/a/2', 'r/a/1', 'r/a-', 'rr/x']) await store.write(path, Buffer.from('x'));
+      assert.deepEqual(await listAll(store, 'r/'), ['r/a-', 'r/a/1', 'r/a/2', 'r/b']);
+      assert.deepEqual(await listAll(store, 'r/', 'r/a/1'), ['r/a/2', 'r/b']);
+      assert.deepEqual(await listAll(store, 'none/'), []);
+    });
+
+    it('names a working file that is damaged', async () => {
+      const store = await newStore();
+      await store.write('plan.json', Buffer.from('{"cut'));
+      await assert.rejects(readJson(store, 'plan.json'), { name: 'ScanError', message: /work\/plan.json is damaged/ });
+    });
+  });
+}
+
+it('knows its own write when the reply to it was lost', async () => {
+  const { work } = await openStore('s3://results/lost-reply', () => connection);
+  const stop = s3.intercept((_request, response, proceed) => {
+    stop();
+    proceed(() => response.destroy());
+  });
+  assert.equal(await claim(work, 'checkpoint.json', { mine: true }), true);
+});
