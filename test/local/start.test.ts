@@ -1,0 +1,81 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { hash, randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { test } from 'node:test';
+import { jsonLines, runCli } from '../support/cli.ts';
+import { startFakeS3 } from '../support/fake-s3/index.ts';
+import { tempFolder } from '../support/temp-folder.ts';
+
+/** What `npm start` runs once it has built the project. */
+async function start(args, { env = {}, interruptAt = undefined } = {}) {
+  const script = join(import.meta.dirname, '../../local/start.ts');
+  const child = spawn(process.execPath, [script, ...args], { env: { ...process.env, ...env } });
+  const output = { stdout: '', stderr: '' };
+  for (const name of ['stdout', 'stderr']) {
+    child[name].setEncoding('utf8').on('data', (text) => {
+      output[name] += text;
+      if (interruptAt && !child.killed && output.stderr.includes(interruptAt)) child.kill('SIGINT');
+    });
+  }
+  const [code] = await once(child, 'close');
+  return { code, ...output };
+}
+
+test("gives each of a folder's files its SHA-256, and prints the duplicates safely", async () => {
+  const [folder, out, copy] = [tempFolder(), join(tempFolder(), 'scan'), randomBytes(5000)];
+  const files = {
+    'a/copy': copy,
+    'b/c/\u001b[31m copy+%\n😀': copy,
+    empty: Buffer.alloc(0),
+    large: randomBytes(13 * 2 ** 20),
+  };
+  for (const [path, contents] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), contents);
+  }
+  symlinkSync('.', join(folder, 'loop'));
+
+  const { code, stdout, stderr } = await start([folder, '--out', out]);
+
+  assert.equal(code, 0, stderr);
+  const rows = jsonLines((await runCli(['export', out, '--format', 'jsonl'])).stdout);
+  assert.deepEqual(
+    rows.map(({ key, sha256 }) => [key, sha256]),
+    Object.entries(files).map(([key, contents]) => [key, hash('sha256', contents)]),
+  );
+  assert.ok(
+    stdout.includes(`2 copies of 5.0 kB, SHA-256 ${hash('sha256', copy)}\n  a/copy\n  b/c/\\u001b[31m copy+%\\n😀\n`),
+    stdout,
+  );
+  assert.match(stderr, /Left out loop: it is a symbolic link/);
+});
+
+test('ends on Ctrl-C, and leaves no scan', async () => {
+  const out = join(tempFolder(), 'scan');
+  const { code, stderr } = await start(['--out', out, '--seed', '7'], { interruptAt: 'Running its state machine' });
+  assert.equal(code, 130, stderr);
+  assert.match(stderr, /Chaos seed 7/);
+  assert.equal(existsSync(out), false);
+});
+
+test('refuses wrong usage, and names the way out', async (t) => {
+  const s3 = await startFakeS3();
+  t.after(() => s3.close());
+  s3.bucket('data');
+  const buckets = ['--bucket', 'data', '--results-bucket', 'results'];
+  for (const [args, message, env] of [
+    [['--bucket', 'data'], /both --bucket and --results-bucket/],
+    [['--seed', 'x'], /whole number/],
+    [[join(tempFolder(), 'absent')], /Cannot read the folder .*absent/],
+    [['--out', tempFolder()], /exists already/],
+    [buckets, /needs AWS_ENDPOINT_URL_S3/],
+    [buckets, /no bucket results/, { AWS_ENDPOINT_URL_S3: s3.endpoint }],
+  ]) {
+    const { code, stderr } = await start(args, { env });
+    assert.match(stderr, message);
+    assert.equal(code, 2);
+  }
+});
