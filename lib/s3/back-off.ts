@@ -1,4 +1,4 @@
-const FIRST_PAUSE_MS = 100;
+const FIRST_PAUSE_MS = 50;
 const LONGEST_PAUSE_MS = 10_000;
 
 /** How long to pause after so many failures in a row (1 for the first). Random, so that retries do not come in waves. */

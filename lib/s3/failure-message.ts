@@ -1,3 +1,4 @@
+import { printable } from '../support/printable.ts';
 import {
   BAD_CREDENTIALS,
   type Failure,
@@ -62,9 +63,4 @@ function adviceFor(failure: Failure, { endpoint }: FailedCall): string | undefin
   if (code === 'RequestTimeTooSkewed') return "Set this machine's clock.";
   if (code === 'NoSuchBucket') return `Check the bucket's name, and that it is on ${endpoint}.`;
   return isThrottling(failure) ? 'The store is throttling: run again with a lower concurrency.' : undefined;
-}
-
-/** Keys and a store's messages may hold control characters, which a terminal would obey. */
-function printable(text: string): string {
-  return text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }

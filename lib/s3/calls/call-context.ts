@@ -7,7 +7,7 @@ import { Gate } from './gate.ts';
 import { Pace } from './pace.ts';
 import { Watchdog } from './watchdog.ts';
 
-const DEFAULT_RETRIES = 8;
+const DEFAULT_RETRIES = 9;
 const DEFAULT_CONCURRENCY = 64;
 /** A caller's client has 50 sockets unless it was given more, and listings need some of them. */
 const CONCURRENCY_ON_CALLERS_CLIENT = 32;

@@ -11,7 +11,7 @@ import type { Pace } from './pace.ts';
 import { neverAnswers, type Premises, remedy } from './remedies.ts';
 import type { Watched } from './watchdog.ts';
 
-/** Enough for a stale connection, the region, the clock and the credentials, all in one call. */
+/** Enough for the region, the clock and the credentials in one call, with one to spare. */
 const MOST_REMEDIES = 4;
 
 export interface CallTarget {
@@ -117,9 +117,14 @@ export abstract class Call<T> implements Watched, Entrant {
     return this.silentMs > this.pace.silenceMs(this.failures) || attemptMs > this.allowedMs();
   }
 
-  protected allowedMs(): number {
+  private allowedMs(): number {
     const retries = Math.min(this.attempts - 1, 30);
     return 2 * this.pace.silenceMs(retries) + this.pace.transferMs(this.expectedBytes, retries);
+  }
+
+  /** An attempt that got further than any before it restores all of the retries. */
+  protected noteProgress(): void {
+    this.failures = this.remedies = 0;
   }
 
   /** Goes on with another attempt at once, without counting a failure. */
@@ -133,17 +138,23 @@ export abstract class Call<T> implements Watched, Entrant {
     const { context, premises } = this;
     this.cancelExchange();
     if (!premises || this.stopIfAborted()) return;
-    if (this.remedies < MOST_REMEDIES && remedy(context.routes, this.target.bucket, premises, failure)) {
+    if (failure.idleConnection) {
+      // The others are as old. Without them the next attempt has a new connection, so this cannot repeat.
+      context.routes.closeIdleConnections();
+      this.attempt();
+    } else if (this.remedies < MOST_REMEDIES && remedy(context.routes, this.target.bucket, premises, failure)) {
       this.remedies++;
       this.attempt();
-      return;
-    }
+    } else this.pauseOrGiveUp(premises.route, failure);
+  }
+
+  private pauseOrGiveUp(route: Route, failure: Failure): void {
     if (failure.status !== undefined) this.gate?.level.record(isThrottling(failure));
     const kind = kindOf(failure);
     if (kind !== 'passing') this.giveUp(failure, kind);
-    else if (neverAnswers(premises.route, failure, ++this.failures, performance.now() - this.firstStart)) {
+    else if (neverAnswers(route, failure, ++this.failures, performance.now() - this.firstStart)) {
       this.giveUp(isUnreachable(failure) ? failure : { ...failure, code: 'NoAnswer' }, 'fatal');
-    } else if (this.failures > context.retries) this.giveUp(failure, isUnreachable(failure) ? 'fatal' : kind);
+    } else if (this.failures > this.context.retries) this.giveUp(failure, isUnreachable(failure) ? 'fatal' : kind);
     else this.pause = setTimeout(() => this.attempt(), backOffMs(this.failures));
   }
 

@@ -54,7 +54,7 @@ export class ReadCall extends ReaderCall<ObjectVersion> {
       this.retry({ code: 'AlteredBody', kind: 'rejected', detail: 'the body is longer than the object' });
     } else if (known < chunk.length) {
       this.position = this.replyPosition;
-      this.failures = 0;
+      this.noteProgress();
       try {
         this.sink.write(known > 0 ? chunk.subarray(known) : chunk);
       } catch (error) {

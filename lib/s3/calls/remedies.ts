@@ -20,10 +20,6 @@ const PATIENCE_FOR_FIRST_ANSWER_MS = 40_000;
 export function remedy(routes: Routes, bucket: string, premises: Premises, failure: Failure): boolean {
   const { status = 0, code, region, serverTime = Number.NaN } = failure;
   const { identity } = routes;
-  if (failure.idleConnection) {
-    routes.closeIdleConnections();
-    return true;
-  }
   if ([301, 307, 400].includes(status) && region && region !== premises.route.region && isRegionName(region)) {
     routes.move(bucket, premises.route, region);
     return true;

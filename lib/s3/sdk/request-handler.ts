@@ -1,7 +1,7 @@
 import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
 import type { Socket } from 'node:net';
-import { NodeHttpHandler } from '@smithy/node-http-handler';
+import { NodeHttpHandler, type NodeHttpHandlerOptions } from '@smithy/node-http-handler';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
 import { getProxyForUrl } from 'proxy-from-env';
@@ -16,10 +16,12 @@ const CONNECT_TIMEOUT_MS = 2800;
 export class RequestHandler {
   readonly metadata = { handlerProtocol: 'http/1.1' };
   private readonly ca: string | undefined;
+  private readonly timeouts: NodeHttpHandlerOptions;
   private readonly byOrigin = new Map<string, { agent: HttpAgent; handler: NodeHttpHandler; usedAt: number }>();
 
-  constructor(ca: string | undefined) {
+  constructor(ca: string | undefined, requestTimeout?: number) {
     this.ca = ca;
+    this.timeouts = { connectionTimeout: CONNECT_TIMEOUT_MS, requestTimeout, throwOnRequestTimeout: true };
   }
 
   handle(...[request, options]: Parameters<Handle>): ReturnType<Handle> {
@@ -28,7 +30,7 @@ export class RequestHandler {
     let way = this.byOrigin.get(origin);
     if (!way) {
       const agent = this.agentFor(origin);
-      const settings = { httpAgent: agent, httpsAgent: agent as HttpsAgent, connectionTimeout: CONNECT_TIMEOUT_MS };
+      const settings = { httpAgent: agent, httpsAgent: agent as HttpsAgent, ...this.timeouts };
       way = { agent, handler: new NodeHttpHandler(settings), usedAt: now };
       this.byOrigin.set(origin, way);
     }
@@ -36,6 +38,8 @@ export class RequestHandler {
       for (const socket of Object.values(way.agent.freeSockets).flat()) socket?.destroy();
     }
     way.usedAt = now;
+    // With this header Node writes the head early, before the agent has rewritten it for the proxy.
+    if (way.agent instanceof ForwardingAgent) delete request.headers.Expect;
     return way.handler.handle(request, options);
   }
 
@@ -62,6 +66,7 @@ class TunnelAgent extends HttpsProxyAgent<string> {
 class ForwardingAgent extends HttpProxyAgent<string> {
   override setRequestProps(...[request, options]: Parameters<HttpProxyAgent<string>['setRequestProps']>): void {
     const { path } = request;
+    request.path = '/';
     super.setRequestProps(request, options);
     request.path = path.startsWith('/') ? `http://${request.getHeader('host')}${path}` : path;
   }

@@ -9,6 +9,8 @@ import { copyMiddleware, createClient, payAsRequester, settingsOf } from './crea
 import { RequestHandler } from './request-handler.ts';
 import { SdkTransport } from './sdk-transport.ts';
 
+const CREDENTIALS_TIMEOUT_MS = 15_000;
+
 /** All that needs the AWS SDK, which is slow to load: import this file only on demand. */
 export class Sdk {
   private readonly configuration: Configuration;
@@ -23,11 +25,20 @@ export class Sdk {
   }
 
   /** Asks the caller's client, or else a new default chain, which has nothing cached. */
-  fetchCredentials(refused: boolean): Promise<AwsCredentials> {
-    const { client, profile, region } = this.configuration;
+  async fetchCredentials(refused: boolean): Promise<AwsCredentials> {
+    const { client, profile, region, ca } = this.configuration;
     if (client) return client.config.credentials({ forceRefresh: refused });
-    const settings = { profile, region, requestHandler: this.requestHandler, ignoreCache: true };
-    return createClient(settings).config.credentials();
+    const requestHandler = new RequestHandler(ca, CREDENTIALS_TIMEOUT_MS);
+    // The chain is given all of these settings. `clientConfig` is for the STS and SSO clients that it makes.
+    const settings = { profile, region, requestHandler, clientConfig: { requestHandler }, ignoreCache: true };
+    try {
+      return await createClient(settings).config.credentials();
+    } catch (cause) {
+      const name = profile || process.env.AWS_PROFILE;
+      throw name ? new Error(`profile ${name}: ${messageOf(cause)}`, { cause }) : cause;
+    } finally {
+      requestHandler.destroy();
+    }
   }
 
   /** By the SDK's own rules, which know partitions, FIPS, dual-stack, dotted names and access points. */
