@@ -1,0 +1,85 @@
+import { randomUUID } from 'node:crypto';
+import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { BucketsumError, codeOf, messageOf } from './errors.ts';
+
+const HEADER_BYTES = 4;
+const WRITE_BYTES = 2 ** 20;
+
+function explained(cause: unknown): BucketsumError {
+  const isFull = ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(codeOf(cause) ?? '');
+  const fault = isFull
+    ? `There is no room left for temporary files in ${tmpdir()}. Free some space`
+    : `Cannot keep temporary files in ${tmpdir()} (${messageOf(cause)}). Check the folder`;
+  return new BucketsumError(`${fault}, or name another with TMPDIR.`, { cause });
+}
+
+/** The file loses its name at once, so that the system frees it however the process ends. */
+async function openNameless(): Promise<FileHandle> {
+  const path = join(tmpdir(), `bucketsum-${randomUUID()}.tmp`);
+  const handle = await open(path, 'wx+', 0o600);
+  await unlink(path);
+  return handle;
+}
+
+/** JSON values in a temporary file, which is made only if they outgrow a small buffer or are flushed. One writer at a time. */
+export class SpillFile<T> {
+  #handle: FileHandle | undefined;
+  #unwritten: Buffer[] = [];
+  #written = 0;
+  #end = 0;
+
+  /** Where the next value will begin. */
+  get end(): number {
+    return this.#end;
+  }
+
+  async append(value: T): Promise<void> {
+    const record = Buffer.from(' '.repeat(HEADER_BYTES) + JSON.stringify(value));
+    record.writeUInt32LE(record.length - HEADER_BYTES);
+    this.#unwritten.push(record);
+    this.#end += record.length;
+    if (this.#end - this.#written >= WRITE_BYTES) await this.flush();
+  }
+
+  /** The values between two earlier readings of `end`. They must have been flushed. */
+  async *read(start: number, end: number): AsyncGenerator<T> {
+    if (start === end) return;
+    let length = (await this.#bytesAt(start, HEADER_BYTES)).readUInt32LE();
+    for (let at = start + HEADER_BYTES; at < end; ) {
+      // The next value's header comes along, which halves the reads.
+      const bytes = await this.#bytesAt(at, Math.min(length + HEADER_BYTES, end - at));
+      const value: T = JSON.parse(bytes.toString('utf8', 0, length));
+      at += bytes.length;
+      if (at < end) length = bytes.readUInt32LE(length);
+      yield value;
+    }
+  }
+
+  async flush(): Promise<void> {
+    if (this.#unwritten.length === 0) return;
+    const bytes = Buffer.concat(this.#unwritten.splice(0));
+    try {
+      this.#handle ??= await openNameless();
+      await this.#handle.writeFile(bytes);
+    } catch (error) {
+      throw explained(error);
+    }
+    this.#written += bytes.length;
+  }
+
+  async close(): Promise<void> {
+    this.#unwritten = [];
+    await this.#handle?.close();
+  }
+
+  async #bytesAt(position: number, length: number): Promise<Buffer> {
+    const bytes = Buffer.allocUnsafe(length);
+    const result = await this.#handle?.read(bytes, 0, length, position).catch((error) => {
+      throw explained(error);
+    });
+    if (result?.bytesRead !== length) throw explained(new Error('a file was cut short'));
+    return bytes;
+  }
+}

@@ -1,0 +1,120 @@
+import { type Batches, type Compare, mergeSorted } from './merge-sorted.ts';
+import { SpillFile } from './spill-file.ts';
+
+const RUN_BYTES = 8 * 2 ** 20;
+const FAN_IN = 256;
+/** What an item takes in memory beyond its text. */
+const ITEM_OVERHEAD = 32;
+/** A merge holds one block of each run. */
+const BLOCKS_A_RUN = 256;
+
+export interface SortOptions<T> {
+  readonly compare: Compare<T>;
+  readonly signal?: AbortSignal;
+  /** How much is sorted in memory at a time, measured as JSON. */
+  readonly runBytes?: number;
+  /** The most runs that are merged at once. At least 2. */
+  readonly fanIn?: number;
+}
+
+interface Run {
+  readonly start: number;
+  readonly end: number;
+}
+
+/**
+ * A stable sort of any number of items in bounded memory. Items must survive JSON, and arrays do so more cheaply than
+ * objects. Await each `add`, read `sorted` once, and always `close`.
+ */
+export class SpillSorter<T> {
+  readonly #options: SortOptions<T>;
+  #file = new SpillFile<readonly T[]>();
+  #runs: Run[] = [];
+  /** As JSON, which measures the items, and lets go of any large text that their strings were cut from. */
+  #pending: string[] = [];
+  #pendingBytes = 0;
+
+  constructor(options: SortOptions<T>) {
+    this.#options = options;
+  }
+
+  async add(items: readonly T[]): Promise<void> {
+    this.#options.signal?.throwIfAborted();
+    if (items.length === 0) return;
+    const json = JSON.stringify(items);
+    this.#pending.push(json);
+    this.#pendingBytes += json.length + items.length * ITEM_OVERHEAD;
+    if (this.#pendingBytes >= (this.#options.runBytes ?? RUN_BYTES)) await this.#spill();
+  }
+
+  /** In batches, none of them empty. */
+  async *sorted(): AsyncGenerator<T[]> {
+    const { fanIn = FAN_IN, signal } = this.#options;
+    if (this.#runs.length > 0) await this.#spill();
+    while (this.#runs.length > fanIn) await this.#mergeRuns(fanIn);
+    await this.#file.flush();
+    for await (const batch of this.#runs.length > 0 ? this.#merged(this.#file, this.#runs) : this.#sortPending()) {
+      signal?.throwIfAborted();
+      yield batch;
+    }
+  }
+
+  close(): Promise<void> {
+    this.#pending = [];
+    return this.#file.close();
+  }
+
+  *#sortPending(): Generator<T[]> {
+    const items: T[] = [];
+    for (const json of this.#pending.splice(0)) for (const item of JSON.parse(json) as T[]) items.push(item);
+    this.#pendingBytes = 0;
+    items.sort(this.#options.compare);
+    const step = Math.ceil(items.length / BLOCKS_A_RUN);
+    for (let at = 0; at < items.length; at += step) yield items.slice(at, at + step);
+  }
+
+  #spill(): Promise<void> {
+    return this.#writeRun(this.#sortPending());
+  }
+
+  async #writeRun(blocks: Batches<T>): Promise<void> {
+    const start = this.#file.end;
+    for await (const block of blocks) {
+      this.#options.signal?.throwIfAborted();
+      await this.#file.append(block);
+    }
+    this.#runs.push({ start, end: this.#file.end });
+  }
+
+  #merged(file: SpillFile<readonly T[]>, runs: readonly Run[]): AsyncGenerator<T[]> {
+    return mergeSorted(
+      runs.map(({ start, end }) => file.read(start, end)),
+      this.#options.compare,
+    );
+  }
+
+  /** One pass into a new file, which leaves `fanIn` times fewer runs. */
+  async #mergeRuns(fanIn: number): Promise<void> {
+    const [file, runs] = [this.#file, this.#runs];
+    this.#file = new SpillFile();
+    this.#runs = [];
+    try {
+      await file.flush();
+      for (let at = 0; at < runs.length; at += fanIn)
+        await this.#writeRun(this.#merged(file, runs.slice(at, at + fanIn)));
+    } finally {
+      await file.close();
+    }
+  }
+}
+
+/** Sorts a stream of batches with a `SpillSorter`. All of it is read before the first batch comes out. */
+export async function* spillSort<T>(batches: Batches<T>, options: SortOptions<T>): AsyncGenerator<T[]> {
+  const sorter = new SpillSorter(options);
+  try {
+    for await (const batch of batches) await sorter.add(batch);
+    yield* sorter.sorted();
+  } finally {
+    await sorter.close();
+  }
+}
