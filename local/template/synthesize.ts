@@ -14,6 +14,8 @@ export function synthesize(define: (app: App) => Stack, context: Readonly<Record
       outdir,
       stackTraces: false,
       treeMetadata: false,
+      // It takes ten times as long as synthesis itself, and `cdk deploy` still runs it.
+      builtinCloudFormationValidation: false,
       context: {
         ...projectContext,
         // Each function then names the folder that its code was built in, and runs from there.

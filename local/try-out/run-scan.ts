@@ -5,7 +5,7 @@ import { BucketsumError } from '../../lib/support/errors.ts';
 import { countOf, formatCount, formatDuration } from '../../lib/support/format.ts';
 import { sum } from '../../lib/support/sum.ts';
 import { untilAborted } from '../../lib/support/until-aborted.ts';
-import type { Activity, Tally } from '../activity.ts';
+import type { Activity, LogEntry, Tally } from '../activity.ts';
 import { LocalStack, type S3Server } from '../local-stack.ts';
 import type { Outcome } from '../states/execution.ts';
 
@@ -91,11 +91,16 @@ function reasonOf({ status, error, cause = '' }: Outcome): string {
   return error === undefined ? status : `${error}: ${quoted ? JSON.parse(quoted) : cause}`;
 }
 
+function loggedError({ functionName, message, error }: LogEntry): string {
+  const detail = error instanceof Object && 'message' in error ? error.message : message;
+  return `${functionName} logged: ${detail}`;
+}
+
 /** The execution's own error often names only the last link, so the earlier ones are shown first. */
 function explainFailure({ activity, executions }: LocalStack, outcome: Outcome): BucketsumError {
   const clues = [
     Object.keys(activity.denials),
-    activity.logs.filter(({ level }) => level === 'ERROR').map((entry) => `${entry.functionName}: ${entry.message}`),
+    activity.logs.filter(({ level }) => level === 'ERROR').map(loggedError),
     executions.flatMap((child) =>
       child.outcome?.status === 'FAILED' && child.outcome !== outcome ? [reasonOf(child.outcome)] : [],
     ),
