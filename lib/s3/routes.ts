@@ -1,7 +1,7 @@
-import { getProxyForUrl } from 'proxy-from-env';
 import { checkBucketName, isArn } from './config/bucket-name.ts';
 import { type Configuration, environmentCredentials } from './config/configuration.ts';
 import { Identity } from './config/identity.ts';
+import { proxyFor } from './config/proxy.ts';
 import { ConnectionPool } from './http/connection-pool.ts';
 import { HttpTransport } from './http/http-transport.ts';
 import { encodeComponent } from './http/request-target.ts';
@@ -76,7 +76,7 @@ export class Routes {
     const region = this.regions.get(bucket) ?? this.configuration.region;
     const address = await this.addressOf(bucket, region);
     const { url } = address;
-    const viaSdk = address.needsSdk || process.env.BUCKETSUM_READER === 'sdk' || getProxyForUrl(url.href) !== '';
+    const viaSdk = address.needsSdk || process.env.BUCKETSUM_READER === 'sdk' || proxyFor(url.origin);
     const transport = viaSdk ? (await this.sdk()).transportFor(bucket, region) : this.httpTransport(address);
     this.ready.set(bucket, { region, endpoint: url.origin, transport, answered: false, bucketExists: false });
   }

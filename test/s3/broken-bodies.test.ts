@@ -100,6 +100,15 @@ onBothTransports('a broken body', ({ setUp }) => {
     await assert.rejects(readAll(reader, { key: 'k' }), { kind: 'rejected', code: 'AlteredBody' });
   });
 
+  it('is not spliced from a compressed start and a plain rest', async (t) => {
+    const { s3, reader } = await withObject(t);
+    s3.intercept(({ method, headers }, response, proceed) => {
+      if (method === 'HEAD' || headers.range) return proceed();
+      response.writeHead(200, { etag: '"e1"', 'content-encoding': 'gzip' }).end(Buffer.alloc(100));
+    });
+    await assert.rejects(readAll(reader, { key: 'k' }), { code: 'AlteredBody' });
+  });
+
   it('is held to the size of the object when it comes in chunks', async (t) => {
     const { s3, reader } = await withObject(t, { retries: 1 });
     let alter = (bytes) => bytes;

@@ -16,7 +16,7 @@ const objectArbitrary = (key) =>
   fc.record(
     {
       key,
-      size: fc.maxSafeNat(),
+      size: fc.oneof(fc.nat(), fc.maxSafeNat()),
       etag: fc.stringMatching(/^[0-9a-f]{32}(-\d)?$/),
       lastModified: fc.integer({ min: 0, max: 4e12 }).map((time) => new Date(time).toISOString()),
       storageClass: fc.constantFrom('STANDARD', 'GLACIER_IR'),
@@ -120,6 +120,22 @@ it('marks an object that has a SHA-256 of all its bytes', () => {
     parse(kinds.map((kind) => entry('k', kind)).join('')).objects.map(({ hasSha256 }) => hasSha256),
     [true, true, undefined, undefined, undefined],
   );
+});
+
+it("reads S3's own layout as it reads any other", () => {
+  const checksum = fc.tuple(
+    fc.constantFrom(undefined, 'SHA256', 'CRC32'),
+    fc.constantFrom(undefined, 'FULL_OBJECT', 'COMPOSITE'),
+  );
+  const property = fc.property(objectArbitrary(keyArbitrary), checksum, (object, [algorithm, type]) => {
+    const usual = `${render({ objects: [object], folders: [], turn: 0, gap: '' })}`.replace(
+      '</ETag>',
+      `</ETag>${element('ChecksumAlgorithm', algorithm)}${element('ChecksumType', type)}`,
+    );
+    const spaced = usual.replace('<Contents>', '<Contents> ');
+    assert.deepEqual(parseListPage(Buffer.from(usual)), parseListPage(Buffer.from(spaced)));
+  });
+  fc.assert(property, RUNS);
 });
 
 it('refuses what it could only guess at', () => {

@@ -120,6 +120,12 @@ describe('a proxy', () => {
     );
   });
 
+  it('that is not an HTTP one is refused', async (t) => {
+    setEnvironment(t, { ALL_PROXY: 'socks5://127.0.0.1:9' });
+    const { reader } = await connectTo(t, (await store(t)).endpoint);
+    await assert.rejects(reader.list(listing), { name: 'UsageError', message: /NO_PROXY/ });
+  });
+
   it('carries requests to an access point', async (t) => {
     const targets = [];
     const url = await rawServer(t, (socket, request) => {

@@ -1,11 +1,13 @@
 import type { Failure } from '../failure.ts';
 import { versionOf } from '../object-fields.ts';
 import type { BodySink, ObjectVersion, ReadRequest } from '../object-reader.ts';
-import type { ReplyHead } from '../reply-head.ts';
+import { headerName, type ReplyHead } from '../reply-head.ts';
 import type { WireRequest } from '../transport.ts';
 import type { CallContext } from './call-context.ts';
 import { ReaderCall } from './reader-call.ts';
-import { etagMismatch, extentOf, ifMatchFor, UNKNOWN_SIZE } from './version-checks.ts';
+import { alteredBody, etagMismatch, extentOf, ifMatchFor, UNKNOWN_SIZE } from './version-checks.ts';
+
+const CONTENT_ENCODING = headerName('content-encoding');
 
 /** Streams one version of an object into a sink, going on from where a broken body ended. */
 export class ReadCall extends ReaderCall<ObjectVersion> {
@@ -13,6 +15,7 @@ export class ReadCall extends ReaderCall<ObjectVersion> {
   private readonly sink: BodySink;
   /** The version that the sink was told of. Every later reply must be of it. */
   private version: ObjectVersion | undefined;
+  private encoding: string | undefined;
   /** The next byte that the sink needs. */
   private position: number;
   /** The next byte of the reply. It is behind `position` when the store ignored the range. */
@@ -42,7 +45,7 @@ export class ReadCall extends ReaderCall<ObjectVersion> {
     } else if (size !== undefined) {
       this.replyPosition = extent.first;
       this.expectedBytes = size - extent.first;
-      this.acceptVersion(versionOf(head, size));
+      this.acceptVersion(versionOf(head, size), head.get(CONTENT_ENCODING));
     } else if (this.sizing === 'no') this.askForSize();
     else this.retry(UNKNOWN_SIZE);
   }
@@ -51,7 +54,7 @@ export class ReadCall extends ReaderCall<ObjectVersion> {
     const known = this.position - this.replyPosition;
     this.replyPosition += chunk.length;
     if (this.replyPosition > (this.version?.size ?? 0)) {
-      this.retry({ code: 'AlteredBody', kind: 'rejected', detail: 'the body is longer than the object' });
+      this.retry(alteredBody('it is longer than the object'));
     } else if (known < chunk.length) {
       this.position = this.replyPosition;
       this.noteProgress();
@@ -88,11 +91,12 @@ export class ReadCall extends ReaderCall<ObjectVersion> {
     this.again();
   }
 
-  private acceptVersion(version: ObjectVersion): void {
-    const objection = this.objectionTo(version);
+  private acceptVersion(version: ObjectVersion, encoding: string | undefined): void {
+    const objection = this.objectionTo(version, encoding);
     if (objection) this.retry(objection);
     else if (!this.version) {
       this.version = version;
+      this.encoding = encoding;
       try {
         this.sink.begin?.(version);
       } catch (error) {
@@ -101,13 +105,11 @@ export class ReadCall extends ReaderCall<ObjectVersion> {
     }
   }
 
-  private objectionTo({ etag, size }: ObjectVersion): Failure | undefined {
-    if (etag.startsWith('W/')) {
-      const detail = 'its weak ETag shows that the store or a proxy compressed or decompressed the body';
-      return { code: 'AlteredBody', kind: 'rejected', detail };
-    }
+  private objectionTo({ etag, size }: ObjectVersion, encoding: string | undefined): Failure | undefined {
+    if (etag.startsWith('W/')) return alteredBody('its ETag is weak');
     const mismatch = etagMismatch(this.version?.etag ?? this.request.etag, etag);
     if (mismatch) return mismatch;
+    if (this.version && encoding !== this.encoding) return alteredBody('its Content-Encoding varies');
     if (this.version && size !== this.version.size) {
       return { code: 'PreconditionFailed', detail: `the size is ${size}, not ${this.version.size}` };
     }

@@ -42,5 +42,5 @@ export function remedy(routes: Routes, bucket: string, premises: Premises, failu
 export function neverAnswers(route: Route, failure: Failure, failures: number, waitedMs: number): boolean {
   if (route.answered) return false;
   if (isUnreachable(failure)) return failures >= ATTEMPTS_TO_CONNECT || waitedMs > PATIENCE_TO_CONNECT_MS;
-  return failure.code === 'Timeout' && waitedMs > PATIENCE_FOR_FIRST_ANSWER_MS;
+  return failure.code === 'Timeout' && failures >= ATTEMPTS_TO_CONNECT && waitedMs > PATIENCE_FOR_FIRST_ANSWER_MS;
 }

@@ -9,6 +9,11 @@ export const UNKNOWN_SIZE: Failure = {
   detail: "the store does not give the object's size",
 };
 
+export function alteredBody(sign: string): Failure {
+  const detail = `the store or a proxy seems to compress or decompress the body: ${sign}`;
+  return { code: 'AlteredBody', kind: 'rejected', detail };
+}
+
 /** Where a reply's body lies in the object. */
 export interface Extent {
   readonly first: number;

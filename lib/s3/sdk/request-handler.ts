@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import { NodeHttpHandler, type NodeHttpHandlerOptions } from '@smithy/node-http-handler';
 import { HttpProxyAgent } from 'http-proxy-agent';
 import { HttpsProxyAgent } from 'https-proxy-agent';
-import { getProxyForUrl } from 'proxy-from-env';
+import { proxyFor } from '../config/proxy.ts';
 import { MAX_IDLE_MS } from '../limits.ts';
 
 type Handle = NodeHttpHandler['handle'];
@@ -49,7 +49,7 @@ export class RequestHandler {
 
   private agentFor(origin: string): HttpAgent {
     const options = { keepAlive: true, ca: this.ca };
-    const proxy = getProxyForUrl(origin);
+    const proxy = proxyFor(origin);
     if (origin.startsWith('https:')) return proxy ? new TunnelAgent(proxy, options) : new HttpsAgent(options);
     return proxy ? new ForwardingAgent(proxy, options) : new HttpAgent(options);
   }

@@ -6,6 +6,19 @@ import { XmlReader } from './xml-reader.ts';
 
 type Entry = { -readonly [Field in keyof ListedObject]: ListedObject[Field] };
 
+/** An object as S3 itself writes it. One match costs a fraction of a walk through its fields. */
+const USUAL_OBJECT = new RegExp(
+  [
+    '^<Key>([^<&]+)</Key>',
+    '<LastModified>([^<&]+)</LastModified>',
+    '<ETag>(?:&quot;|&#34;|")([^<&]*)(?:&quot;|&#34;|")</ETag>',
+    '(?:<ChecksumAlgorithm>(\\w+)</ChecksumAlgorithm>)?',
+    '(?:<ChecksumType>(\\w+)</ChecksumType>)?',
+    '<Size>(\\d{1,15})</Size>',
+    '<StorageClass>(\\w+)</StorageClass>$',
+  ].join(''),
+);
+
 /** Reads a ListObjectsV2 reply whose fields come in any order. Throws `BadReply` rather than lose or alter a key. */
 export function parseListPage(bytes: Buffer): ListPage {
   const xml = new XmlReader(bytes);
@@ -14,7 +27,7 @@ export function parseListPage(bytes: Buffer): ListPage {
   let folders: string[] = [];
   let [truncated, token, encoding] = ['', '', ''];
   for (let name = xml.child(); name !== undefined; name = xml.child()) {
-    if (name === 'Contents') objects.push(readObject(xml));
+    if (name === 'Contents') objects.push(readUsualObject(xml) ?? readObject(xml));
     else if (name === 'CommonPrefixes') readFolders(xml, folders);
     else if (name === 'IsTruncated') truncated = xml.text().trim().toLowerCase();
     else if (name === 'NextContinuationToken') token = xml.text();
@@ -30,6 +43,23 @@ export function parseListPage(bytes: Buffer): ListPage {
     throw new BadReply('the listing is truncated but has no continuation token', 'MissingContinuationToken');
   }
   return truncated === 'false' || token === '' ? { objects, folders } : { objects, folders, nextToken: token };
+}
+
+function readUsualObject(xml: XmlReader): Entry | undefined {
+  const found = xml.match('</Contents>', USUAL_OBJECT);
+  if (!found) return undefined;
+  const {
+    1: key = '',
+    2: time = '',
+    3: etag = '',
+    4: algorithm,
+    5: checksumType,
+    6: size,
+    7: storageClass = '',
+  } = found;
+  const object: Entry = { key, size: Number(size), etag, lastModified: isoTime(time), storageClass };
+  if (algorithm === 'SHA256' && coversWholeObject(checksumType, etag)) object.hasSha256 = true;
+  return object;
 }
 
 function readObject(xml: XmlReader): Entry {
