@@ -1,6 +1,7 @@
 // Everything imported from here loads before `--help` can answer. Commands load the engine inside their actions.
 import { Command } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
+import { registerEstimate } from './commands/estimate.ts';
 import { registerExport } from './commands/export.ts';
 import { registerHash } from './commands/hash.ts';
 import { registerList } from './commands/list.ts';
@@ -33,6 +34,7 @@ export function createProgram(): Command {
     .addHelpText('after', EXIT_CODES);
 
   registerList(program);
+  registerEstimate(program);
   registerHash(program);
   registerLoad(program);
   registerExport(program);

@@ -5,6 +5,14 @@ import { rangesOfPrefixes } from '../listing/key-range.ts';
 export interface ScanRequest {
   readonly bucket: string;
   readonly prefixes: readonly string[];
+  /** An earlier scan, whose digests unchanged objects keep: its location, or for the stack its id. */
+  readonly since?: string;
+  readonly onlyCandidates?: boolean;
+  /** Stored checksums are not taken in place of a read. */
+  readonly forceRead?: boolean;
+  readonly includeInfrequentAccess?: boolean;
+  /** Only for the stack, whose functions learn it from the plan. */
+  readonly requesterPays?: boolean;
 }
 
 /** Two requests that mean the same become equal. */

@@ -2,6 +2,7 @@ import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
+import { HASHER } from '../reports/cost/hasher-model.ts';
 import type { BucketsumProps } from './props.ts';
 import { createResultsBucket } from './results-bucket.ts';
 import { createScanFunctions } from './scan-functions.ts';
@@ -19,7 +20,13 @@ export class Bucketsum extends Construct {
   constructor(scope: Construct, id: string, props: BucketsumProps) {
     super(scope, id);
     validateProps(props);
-    const { buckets, kmsKeys = [], maxHashers = 6, maxListers = 2, logRetention = RetentionDays.ONE_MONTH } = props;
+    const {
+      buckets,
+      kmsKeys = [],
+      maxHashers = HASHER.defaultCount,
+      maxListers = 2,
+      logRetention = RetentionDays.ONE_MONTH,
+    } = props;
     const resultsBucket = props.resultsBucket ?? createResultsBucket(this);
 
     const batches = new WorkQueue(this, 'Batches');

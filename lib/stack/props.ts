@@ -37,6 +37,13 @@ export interface BucketsumProps {
   readonly maxListers?: number;
 
   /**
+   * Whether scheduled scans and new uploads are read in the storage classes that charge for retrieval.
+   *
+   * @default false
+   */
+  readonly includeInfrequentAccess?: boolean;
+
+  /**
    * How long logs are kept.
    *
    * @default RetentionDays.ONE_MONTH

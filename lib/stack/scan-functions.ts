@@ -5,8 +5,9 @@ import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
+import { HASHER } from '../reports/cost/hasher-model.ts';
 import { BATCH_LIMITS } from '../scan/work/batch.ts';
-import { SCANS_PREFIX, WORK_PREFIX } from '../workflow/layout.ts';
+import { BUCKETS_PREFIX, SCANS_PREFIX, WORK_PREFIX } from '../workflow/layout.ts';
 import type { FunctionEnvironment } from '../workflow/runtime/environment.ts';
 import { allow, grantList, grantReadObjects, grantResults } from './grants.ts';
 import { createHandler, type HandlerProps } from './handler-function.ts';
@@ -58,18 +59,24 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
 
   const lister = create('Lister', { description: 'lists a range of keys into batches', memoryMiB: 1769 });
   grantList(lister, buckets);
-  grantResults(lister, resultsBucket, { write: [WORK_PREFIX] });
+  grantResults(lister, resultsBucket, { read: [SCANS_PREFIX], write: [WORK_PREFIX] });
 
-  const hasher = create('Hasher', { description: 'hashes the objects of a batch', timeout: HASHER_TIMEOUT });
+  const hasher = create('Hasher', {
+    description: 'hashes the objects of a batch',
+    memoryMiB: HASHER.memoryMiB,
+    timeout: HASHER_TIMEOUT,
+  });
   grantReadObjects(hasher, buckets, kmsKeys);
   grantResults(hasher, resultsBucket, { write: [WORK_PREFIX, SCANS_PREFIX] });
 
   const reconcile = create('Reconcile', { description: 'follows the batches and sends lost ones again' });
+  // For a cost ceiling it asks where the bucket is, and how a few of its objects are encrypted.
+  grantReadObjects(reconcile, buckets, []);
   grantResults(reconcile, resultsBucket, { write: [WORK_PREFIX] });
   allow(reconcile, ['sqs:GetQueueAttributes'], [queue.queueArn]);
 
   const finish = create('Finish', { description: 'checks that nothing is missing and writes the manifest' });
-  grantResults(finish, resultsBucket, { read: [WORK_PREFIX], write: [SCANS_PREFIX] });
+  grantResults(finish, resultsBucket, { read: [WORK_PREFIX], write: [SCANS_PREFIX, BUCKETS_PREFIX] });
 
   for (const sender of [lister, hasher, reconcile]) allow(sender, ['sqs:SendMessage'], [queue.queueArn]);
   return { plan, lister, hasher, reconcile, finish };

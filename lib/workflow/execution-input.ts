@@ -1,19 +1,30 @@
 import * as z from 'zod/mini';
 import { UsageError } from '../support/errors.ts';
+import { LATEST } from './latest-scan.ts';
 
 const MAX_KEY_BYTES = 1024;
 
 const prefix = z.string().check(z.refine((text) => text.isWellFormed() && Buffer.byteLength(text) <= MAX_KEY_BYTES));
+
+const flag = [z.optional(z.boolean()), 'true or false', 'true'] as const;
+const scanId = z.string().check(z.regex(/^[A-Za-z0-9][\w.-]{0,127}$/));
 
 /** Each field's schema, and what to say when it is wrong. */
 const FIELDS = {
   bucket: [z.string().check(z.minLength(1)), 'the name of a bucket that the stack may scan', '"my-bucket"'],
   prefixes: [z.optional(z.array(prefix).check(z.minLength(1))), 'a list of one or more key prefixes', '["photos/"]'],
   scanId: [
-    z.optional(z.string().check(z.regex(/^[A-Za-z0-9][\w.-]{0,127}$/))),
-    'up to 128 letters, digits, dots, dashes and underscores, starting with a letter or a digit',
+    z.optional(scanId.check(z.refine((id) => id !== LATEST))),
+    `up to 128 letters, digits, dots, dashes and underscores, starting with a letter or a digit, and not "${LATEST}"`,
     '"photos-2027-01"',
   ],
+  since: [z.optional(scanId), `the id of a complete scan, or "${LATEST}"`, `"${LATEST}"`],
+  onlyCandidates: flag,
+  maxCostUsd: [z.optional(z.number().check(z.nonnegative())), 'a number of US dollars', '25'],
+  forceRead: flag,
+  includeInfrequentAccess: flag,
+  allowCrossRegion: flag,
+  requesterPays: flag,
 } as const;
 
 type Field = keyof typeof FIELDS;

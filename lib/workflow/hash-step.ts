@@ -1,4 +1,5 @@
 import { hashBatch } from '../scan/hashing/hash-batch.ts';
+import { readSharedSizes } from '../scan/reading-less/survey.ts';
 import { readPlan } from '../scan/work/plan.ts';
 import { TaskPool } from '../support/task-pool.ts';
 import { leaseIsAlive } from './lease.ts';
@@ -10,18 +11,21 @@ const REST_SECONDS = 30;
 
 /** Works on one batch until `pause`. The message is dealt with unless this throws. */
 export async function hashStep(workflow: Workflow, message: BatchMessage, pause: AbortSignal): Promise<void> {
-  const { reader, queue, limits, log } = workflow;
+  const { queue, limits, log } = workflow;
   const { scanId, batchId, hops = 0 } = message;
   const store = workflow.storeOf(scanId);
   if (!(await leaseIsAlive(store.work))) {
     log.warn('Dropped a batch, as no execution is running its scan', { scanId, batchId });
     return;
   }
-  const { request } = await readPlan(store.work);
+  const plan = await readPlan(store.work);
+  const { reader } = await workflow.connectionFor(plan.request);
+  const sharedSizes = await readSharedSizes(store.work, plan);
   const meter = { objects: 0, bytes: 0 };
   const pool = new TaskPool(() => reader.concurrency);
   const carry = { digests: portableDigest, aboveBytes: limits.bytes };
-  const result = await hashBatch({ store, reader, bucket: request.bucket, pool, meter, carry, signal: pause }, batchId);
+  const hasher = { store, reader, bucket: plan.request.bucket, pool, meter, carry, sharedSizes, signal: pause };
+  const result = await hashBatch(hasher, batchId);
   log.info('Hashed', { scanId, batchId, state: result.state, ...meter });
 
   if (result.state === 'untouched') throw new Error(`Batch ${batchId} got nowhere before the function's deadline.`);

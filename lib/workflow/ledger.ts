@@ -1,9 +1,13 @@
+import { survey } from '../scan/reading-less/survey.ts';
 import type { FileStore } from '../scan/store/file-store.ts';
 import { jsonBytes, readJson } from '../scan/store/json-files.ts';
 import type { BatchRef } from '../scan/work/batch.ts';
 import { readCommitted } from '../scan/work/checkpoints.ts';
 import { readPlan } from '../scan/work/plan.ts';
+import { withoutReceipt } from '../scan/work/receipts.ts';
 import { sum } from '../support/sum.ts';
+import { refuseOverCeiling } from './cost-guards.ts';
+import type { ScanState, Workflow } from './workflow.ts';
 
 export interface PendingBatch extends BatchRef {
   /** How often it was taken for lost since it last moved on. */
@@ -38,14 +42,28 @@ export function writeLedger(work: FileStore, runId: string, ledger: Ledger): Pro
   return work.write(pathOf(runId), jsonBytes(ledger));
 }
 
-/** A ledger in which every committed batch is pending. */
-export async function openLedger(work: FileStore): Promise<Ledger> {
-  const { batches } = await readCommitted(work, await readPlan(work));
+/** A ledger in which every unfinished batch is pending. Throws if reading them would cost too much. */
+export async function openLedger(workflow: Workflow, { scanId, maxCostUsd }: ScanState): Promise<Ledger> {
+  const { work } = workflow.storeOf(scanId);
+  const plan = await readPlan(work);
+  const { request } = plan;
+  const { batches } = await readCommitted(work, plan);
+  let pending = await withoutReceipt(work, batches);
+  const bytesDone = sum(batches, bytesOf) - sum(pending, bytesOf);
+  if (request.onlyCandidates || maxCostUsd !== undefined) {
+    const surveyed = await survey(work, plan, pending);
+    if (maxCostUsd !== undefined) await refuseOverCeiling(workflow, surveyed.workload, { scanId, request, maxCostUsd });
+    pending = surveyed.batches;
+  }
   return {
     openedAt: Date.now(),
     totalObjects: sum(batches, ({ objects }) => objects),
-    totalBytes: sum(batches, ({ bytesToRead }) => bytesToRead),
-    pending: batches,
+    totalBytes: bytesDone + sum(pending, bytesOf),
+    pending,
     movedAt: Date.now(),
   };
+}
+
+function bytesOf({ bytesToRead }: BatchRef): number {
+  return bytesToRead;
 }

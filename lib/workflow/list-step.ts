@@ -1,5 +1,4 @@
-import { listSpans } from '../listing/lister.ts';
-import { itemsOf } from '../scan/list-items.ts';
+import { openScanSource } from '../scan/scan-source.ts';
 import type { BatchRef } from '../scan/work/batch.ts';
 import { listShard } from '../scan/work/list-shard.ts';
 import { readPlan } from '../scan/work/plan.ts';
@@ -17,7 +16,7 @@ export interface ListState extends ScanState {
 
 /** One turn of a lister. The child workflow calls it again until it is done. */
 export async function listStep(workflow: Workflow, state: ListState, secondsLeft: number): Promise<ListState> {
-  const { reader, queue, limits, log } = workflow;
+  const { queue, limits, log } = workflow;
   const { scanId, shard, hold } = state;
   const seconds = Math.min(TURN_SECONDS, secondsLeft);
   const pause = AbortSignal.timeout(Math.ceil(seconds * 1000));
@@ -30,8 +29,9 @@ export async function listStep(workflow: Workflow, state: ListState, secondsLeft
     for (const batch of batches) objects += batch.objects;
     if (!hold) await queue.send(batches.map(({ id }) => ({ scanId, batchId: id })));
   };
-  const source = listSpans(reader, { bucket: plan.request.bucket, concurrency: LIST_CONCURRENCY });
-  const outcome = await listShard({ work, plan, shard, source, itemsOf, limits, handOver, pause });
+  const connection = await workflow.connectionFor(plan.request);
+  const source = await openScanSource(connection, { ...plan, listConcurrency: LIST_CONCURRENCY });
+  const outcome = await listShard({ work, plan, shard, source, limits, handOver, pause });
   log.info('Listed', { scanId, shard, objects, outcome });
   return { ...state, done: outcome === 'done' };
 }

@@ -1,11 +1,14 @@
 import { type KeyRange, rangesOfPrefixes } from '../listing/key-range.ts';
 import { probeRanges } from '../listing/probe.ts';
-import { normalizeRequest } from '../scan/scan-request.ts';
+import { normalizeRequest, type ScanRequest } from '../scan/scan-request.ts';
+import { openPrevious } from '../scan/scan-source.ts';
 import { jsonBytes } from '../scan/store/json-files.ts';
 import { isComplete, type Plan, planScan } from '../scan/work/plan.ts';
 import { UsageError } from '../support/errors.ts';
 import { sha256Hex } from '../support/sha256.ts';
-import { parseExecutionInput } from './execution-input.ts';
+import { refuseCrossRegion } from './cost-guards.ts';
+import { type ExecutionInput, parseExecutionInput } from './execution-input.ts';
+import { LATEST, latestComplete } from './latest-scan.ts';
 import { WORK_LIFETIME_DAYS, WORK_PREFIX } from './layout.ts';
 import type { ScanState, Workflow } from './workflow.ts';
 
@@ -33,29 +36,59 @@ export interface PlanOutput extends ScanState {
 }
 
 export async function planStep(workflow: Workflow, settings: PlanSettings, event: PlanEvent): Promise<PlanOutput> {
-  const { scanId: givenId, bucket, prefixes = [] } = parseExecutionInput(event.input, settings.buckets);
+  const input = parseExecutionInput(event.input, settings.buckets);
+  const { scanId: givenId, bucket, maxCostUsd } = input;
   const runId = sha256Hex(`${event.executionArn} ${event.startTime}`).slice(0, 12);
   const scanId = givenId ?? `${bucket}-${event.startTime.replace(/[-:]|\.\d+/g, '')}-${runId.slice(0, 6)}`;
   const store = workflow.storeOf(scanId);
-  const request = normalizeRequest({ bucket, prefixes });
-  const plan = await planScan(store, {
-    request,
-    runId,
-    async makeShards() {
-      const ranges = rangesOfPrefixes(request.prefixes);
-      return deal(await probeRanges(workflow.reader, { bucket, ranges, count: settings.shards }), settings.shards);
-    },
-  });
+  const request = requestOf(input);
+  if (!input.allowCrossRegion) await refuseCrossRegion(workflow, request);
+  const plan = await planScan(store, { request, runId, prepare: () => prepare(workflow, request, settings.shards) });
   const complete = isComplete(plan);
   if (!complete) {
     refuseExpiring(scanId, plan);
     await store.work.create(SHARDS_PATH, jsonBytes(plan.shards.map((_, shard) => ({ shard }))));
   }
   // What an earlier execution left in the queue is unknown, so a resumed scan enqueues everything in one place.
-  const hold = !complete && plan.runId !== runId;
+  const hold = !complete && (plan.runId !== runId || maxCostUsd !== undefined || request.onlyCandidates === true);
   const folder = `${WORK_PREFIX}${scanId}/`;
   workflow.log.info('Planned', { scanId, bucket, complete, hold });
-  return { scanId, runId, hold, complete, shardsKey: folder + SHARDS_PATH, mapResultsPrefix: `${folder}map` };
+  return {
+    scanId,
+    runId,
+    hold,
+    maxCostUsd,
+    complete,
+    shardsKey: folder + SHARDS_PATH,
+    mapResultsPrefix: `${folder}map`,
+  };
+}
+
+function requestOf(input: ExecutionInput): ScanRequest {
+  const { bucket, prefixes = [], since, onlyCandidates, forceRead, includeInfrequentAccess, requesterPays } = input;
+  return normalizeRequest({
+    bucket,
+    prefixes,
+    since,
+    onlyCandidates,
+    forceRead,
+    includeInfrequentAccess,
+    requesterPays,
+  });
+}
+
+async function prepare(
+  workflow: Workflow,
+  request: ScanRequest,
+  count: number,
+): Promise<Pick<Plan, 'shards' | 'previous'>> {
+  const { bucket, prefixes, since } = request;
+  const connection = await workflow.connectionFor(request);
+  const previousId = since === LATEST ? await latestComplete(workflow, bucket) : since;
+  const previous = previousId && workflow.storeOf(previousId).results.location;
+  if (previous) await openPrevious(connection, previous, bucket);
+  const ranges = await probeRanges(connection.reader, { bucket, ranges: rangesOfPrefixes(prefixes), count });
+  return { shards: deal(ranges, count), previous };
 }
 
 /** Thousands of prefixes should not cost thousands of child executions. */

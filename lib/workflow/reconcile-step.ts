@@ -37,11 +37,11 @@ export async function reconcileStep(workflow: Workflow, state: ReconcileState): 
   const { work } = workflow.storeOf(scanId);
   const round = { workflow, scanId, work };
   const kept = await readLedger(work, runId);
-  const before = kept ?? (await openLedger(work));
+  const before = kept ?? (await openLedger(workflow, state));
   const waitSeconds = waitAfter(Date.now() - before.openedAt);
   await renewLease(work, waitSeconds);
 
-  let ledger = await strikeFinished(work, before);
+  let ledger = kept ? await strikeFinished(work, kept) : before;
   // Messages go out before the ledger is written: a crash in between repeats them, which is harmless.
   if (hold && !kept) ledger = await release(round, ledger);
   else if (ledger.pending.length > 0) ledger = await resendLost(round, await resendParked(round, ledger));
@@ -52,7 +52,7 @@ export async function reconcileStep(workflow: Workflow, state: ReconcileState): 
   if (!done && count >= MAX_ROUNDS) {
     throw new ScanError(`Scan ${scanId} needs longer than one execution may run. ${howToResume(scanId)}`);
   }
-  return { scanId, runId, hold, round: count + 1, waitSeconds, done };
+  return { ...state, round: count + 1, waitSeconds, done };
 }
 
 function waitAfter(elapsedMs: number): number {

@@ -1,5 +1,6 @@
-import type { ObjectReader } from '../s3/object-reader.ts';
-import type { ScanStore } from '../scan/store/file-store.ts';
+import type { Connection } from '../s3/connection.ts';
+import type { ScanRequest } from '../scan/scan-request.ts';
+import type { FileStore, ScanStore } from '../scan/store/file-store.ts';
 import type { BatchLimits } from '../scan/work/batch.ts';
 
 /** A pointer to a batch. */
@@ -23,11 +24,14 @@ export interface Log {
 
 /** What the steps of the state machine work with. */
 export interface Workflow {
-  readonly reader: ObjectReader;
+  readonly region: string;
   readonly queue: BatchQueue;
   readonly log: Log;
   readonly limits: BatchLimits;
+  connectionFor(request: Pick<ScanRequest, 'requesterPays'>): Promise<Connection>;
   storeOf(scanId: string): ScanStore;
+  /** What is known of a scanned bucket across its scans. */
+  recordsOf(bucket: string): FileStore;
 }
 
 /** What every step hands to the next. */
@@ -37,4 +41,5 @@ export interface ScanState {
   readonly runId: string;
   /** Listers enqueue nothing; reconcile enqueues all that is unfinished when they are done. */
   readonly hold: boolean;
+  readonly maxCostUsd?: number;
 }

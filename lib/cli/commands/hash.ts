@@ -1,9 +1,6 @@
 import type { Command } from 'commander';
 import type { ConnectionSettings } from '../../s3/connection.ts';
-import { parseS3Uri, prefixesByBucket } from '../../s3/s3-uri.ts';
 import { countFailures } from '../../scan/format/manifest.ts';
-import type { ScanRequest } from '../../scan/scan-request.ts';
-import { UsageError } from '../../support/errors.ts';
 import { countOf, formatBytes, formatDuration } from '../../support/format.ts';
 import { addConnectionOptions, withConnection } from '../connection.ts';
 import { ExitCode } from '../exit-code.ts';
@@ -11,10 +8,11 @@ import { examples } from '../help.ts';
 import { say } from '../messages.ts';
 import { nonEmpty } from '../option-values.ts';
 import { withProgress } from '../progress.ts';
+import { addReadingOptions, type ReadingOptions, requestOf } from '../reading-options.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
 import { warnOfUnhashed } from '../scan-input.ts';
 
-interface HashOptions extends ConnectionSettings {
+interface HashOptions extends ConnectionSettings, ReadingOptions {
   readonly out: string;
 }
 
@@ -29,21 +27,16 @@ export function registerHash(program: Command): void {
       'after',
       examples({
         'A whole bucket, into a folder': 'hash s3://photos --out scan',
+        'Again, reading only what has changed': 'hash s3://photos --since scan --out scan-2',
         'Two prefixes, into S3': 'hash s3://photos/2025/ s3://photos/2026/ --out s3://results/scans/recent',
       }),
     )
     .action((sources: string[], options: HashOptions) => runCommand((context) => hash(sources, options, context)));
-  addConnectionOptions(command);
-}
-
-function requestOf(sources: string[]): ScanRequest {
-  const [first, second] = prefixesByBucket(sources.map(parseS3Uri));
-  if (!first || second) throw new UsageError('A scan covers one bucket. Run hash once for each, with its own --out.');
-  return { bucket: first[0], prefixes: first[1] };
+  addConnectionOptions(addReadingOptions(command));
 }
 
 async function hash(sources: string[], options: HashOptions, context: CommandContext): Promise<ExitCode> {
-  const request = requestOf(sources);
+  const request = requestOf(sources, options);
   const { signal } = context;
   const meter = { objects: 0, bytes: 0 };
   const began = performance.now();
@@ -54,14 +47,14 @@ async function hash(sources: string[], options: HashOptions, context: CommandCon
   const scan = await withConnection(options, async (connection) => {
     const store = await openStore(options.out, () => connection);
     const result = await withProgress({ label: 'Hashing', counters: meter }, () =>
-      runScan({ reader: connection.reader, store, request, meter, signal }),
+      runScan({ connection, store, request, meter, signal }),
     );
     return { ...result, location: store.results.location };
   });
   await clearWork(options.out);
 
-  const { objects, hashed, bytes } = scan.manifest;
-  const contents = `${countOf(hashed, 'digest')} for ${formatBytes(bytes)}`;
+  const { objects, hashed, bytes, bytesRead } = scan.manifest;
+  const contents = `${countOf(hashed, 'digest')} for ${formatBytes(bytes)}${bytesRead < bytes ? ` (${formatBytes(bytesRead)} read)` : ''}`;
   if (scan.wasComplete) {
     say(`${scan.location} is complete already, with ${contents}. To scan again, choose a new --out.`);
   } else if (objects === 0) say(`No objects in ${sources.join(' or ')}. ${scan.location} is an empty scan.`);

@@ -10,6 +10,7 @@ import {
   isUnsettled,
   type ObjectHashing,
   type PartialDigest,
+  storedDigest,
   type Unsettled,
   unhashedRow,
 } from './hash-object.ts';
@@ -61,8 +62,9 @@ export class BatchAttempt {
     await pool.run(items, async (item, index) => {
       if (index === 0) onStart?.();
       if (rows[index] || signal.aborted) return;
-      const result = item.row ?? (await hashObject(this.#options, item.key, this.#carryFor(item)));
-      rows[index] = isUnsettled(result) ? this.#putOff(item, result) : this.#settle(item, result);
+      const known = item.stored ? ((await storedDigest(this.#options, item.key)) ?? item.otherwise) : item.row;
+      const result = known ?? (await hashObject(this.#options, item.key, this.#carryFor(item)));
+      rows[index] = isUnsettled(result) ? this.#putOff(item, result) : this.#settle(result, !known);
     });
     return {
       rows: rows.filter((row) => row !== undefined),
@@ -79,8 +81,8 @@ export class BatchAttempt {
     return { digests: carry.digests, from: this.#partials.get(key) };
   }
 
-  #settle(item: BatchItem, row: Row): Row {
-    if (!item.row && isHashed(row)) this.#bytesRead += row.size;
+  #settle(row: Row, wasRead: boolean): Row {
+    if (wasRead && isHashed(row)) this.#bytesRead += row.size;
     this.#failuresInARow = 0;
     return this.#count(row);
   }

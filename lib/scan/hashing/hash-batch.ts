@@ -1,3 +1,5 @@
+import { onlyCandidates } from '../reading-less/decide-reads.ts';
+import type { SharedSizes } from '../reading-less/shared-sizes.ts';
 import type { FileStore, ScanStore } from '../store/file-store.ts';
 import { decide, readJson } from '../store/json-files.ts';
 import { readBatch } from '../work/batch.ts';
@@ -8,6 +10,8 @@ import { type AttemptOptions, BatchAttempt, type BatchProgress } from './batch-a
 /** Its `signal` pauses: the rows so far are saved, and the call returns early. */
 export interface Hasher extends AttemptOptions {
   readonly store: ScanStore;
+  /** For a scan of candidates only. */
+  readonly sharedSizes?: SharedSizes;
 }
 
 export type BatchResult =
@@ -35,7 +39,7 @@ export async function hashBatch(hasher: Hasher, id: string, onStart?: () => void
   if (receipt) return { state: 'done', receipt };
   if (decided) return { state: 'done', receipt: await publish(store, id, decided) };
 
-  const { items } = await readBatch(store.work, id);
+  const items = onlyCandidates((await readBatch(store.work, id)).items, hasher.sharedSizes);
   const attempt = new BatchAttempt(hasher, last);
   const progress = await attempt.run(items, onStart);
   if (progress.rows.length === items.length) {

@@ -85,6 +85,18 @@ export async function hashObject(hashing: ObjectHashing, key: string, carry?: Ca
   }
 }
 
+/** The row that S3's own SHA-256 of the whole object gives, or undefined if it holds none. */
+export async function storedDigest(hashing: ObjectHashing, key: string): Promise<Row | Unsettled | undefined> {
+  const { reader, bucket, signal } = hashing;
+  try {
+    const head = await reader.head({ bucket, key, signal });
+    return head.sha256 ? hashedRow(key, head.sha256, head) : undefined;
+  } catch (failure) {
+    const error = signal.aborted ? undefined : objectError(failure);
+    return !error || error.kind === 'passing' ? { error } : unhashedRow(key, error);
+  }
+}
+
 /** Rethrows a failure that is not about one object. */
 export function objectError(failure: unknown): S3Error {
   if (failure instanceof S3Error && failure.kind !== 'fatal') return failure;

@@ -1,5 +1,5 @@
 import type { KeyRange } from '../../listing/key-range.ts';
-import { type Batch, type BatchItem, type BatchLimits, bytesToRead } from './batch.ts';
+import { type Batch, type BatchItem, type BatchLimits, bytesAtMost } from './batch.ts';
 
 /** More runs than a lister has requests in flight, so that the one left waiting longest has surely ended. */
 const MAX_OPEN_RUNS = 48;
@@ -34,7 +34,7 @@ export class BatchCutter {
       const last = run.items.at(-1);
       if (last && this.#isFull(run, item)) batches.push(cutAfter(run, last.key));
       run.items.push(item);
-      run.bytes += bytesToRead(item);
+      run.bytes += bytesAtMost(item);
     }
     if (range.upTo === undefined || run.items.length === this.#limits.objects) batches.push(toBatch(run));
     else this.#runs.set(junction(range.prefix, range.upTo), run);
@@ -47,7 +47,7 @@ export class BatchCutter {
   }
 
   #isFull(run: Run, next: BatchItem): boolean {
-    return run.items.length === this.#limits.objects || run.bytes + bytesToRead(next) > this.#limits.bytes;
+    return run.items.length === this.#limits.objects || run.bytes + bytesAtMost(next) > this.#limits.bytes;
   }
 
   #take(end: string): Run | undefined {

@@ -2,6 +2,7 @@ import type { KeyRange } from '../../listing/key-range.ts';
 import { sha256Hex } from '../../support/sha256.ts';
 import { sum } from '../../support/sum.ts';
 import type { Row } from '../format/rows.ts';
+import { isArchive } from '../storage-classes.ts';
 import type { FileStore } from '../store/file-store.ts';
 import { damagedWork, jsonBytes } from '../store/json-files.ts';
 
@@ -18,6 +19,12 @@ export interface BatchItem {
   readonly size: number;
   /** Settled while listing: the object needs no request. */
   readonly row?: Row;
+  /** S3 seems to hold its SHA-256, so a HEAD comes first. */
+  readonly stored?: true;
+  /** Its row if that HEAD gives no digest, as it may not be read. */
+  readonly otherwise?: Row;
+  /** Only if it is an archive, or costs extra to read. */
+  readonly storageClass?: string;
 }
 
 /** Consecutive keys, and the stretch of the key space that they account for. */
@@ -33,8 +40,13 @@ export interface BatchRef {
   readonly bytesToRead: number;
 }
 
+/** What a hasher may have to download: an archived object might be restored. */
+export function bytesAtMost({ row, stored, size }: BatchItem): number {
+  return row || stored ? 0 : size;
+}
+
 export function bytesToRead(item: BatchItem): number {
-  return item.row ? 0 : item.size;
+  return item.storageClass && isArchive(item.storageClass) ? 0 : bytesAtMost(item);
 }
 
 function fingerprintOf(contents: Buffer): string {

@@ -1,9 +1,9 @@
 import type { KeyRange } from '../../listing/key-range.ts';
-import type { Span, SpanSource } from '../../listing/span.ts';
 import { mapConcurrently } from '../../support/task-pool.ts';
 import { ScanError } from '../scan-error.ts';
+import type { ScanSource } from '../scan-source.ts';
 import type { FileStore } from '../store/file-store.ts';
-import { type Batch, type BatchItem, type BatchLimits, type BatchRef, writeBatch } from './batch.ts';
+import { type Batch, type BatchLimits, type BatchRef, writeBatch } from './batch.ts';
 import { BatchCutter } from './batch-cutter.ts';
 import { checkpointsOf } from './checkpoints.ts';
 import type { Plan } from './plan.ts';
@@ -16,8 +16,7 @@ export interface ShardListing {
   readonly work: FileStore;
   readonly plan: Plan;
   readonly shard: number;
-  readonly source: SpanSource;
-  readonly itemsOf: (span: Span) => Promise<BatchItem[]>;
+  readonly source: ScanSource;
   readonly limits: BatchLimits;
   /** Gets batches once they are committed. Those that a crash keeps from it are found again in the checkpoints. */
   readonly handOver: (batches: readonly BatchRef[]) => void | Promise<void>;
@@ -51,13 +50,13 @@ export async function listShard(listing: ShardListing): Promise<ShardOutcome> {
 /** Yields the batches of one commit at a time. */
 async function* cutInGroups(listing: ShardListing, ranges: readonly KeyRange[]): AsyncIterable<Batch[]> {
   if (ranges.length === 0) return;
-  const { source, itemsOf, limits, pause } = listing;
+  const { source, limits, pause } = listing;
   const cutter = new BatchCutter(limits);
   const group: Batch[] = [];
   let dueAt = 0;
   try {
-    for await (const span of source(ranges, pause)) {
-      group.push(...cutter.add(span.range, await itemsOf(span)));
+    for await (const span of source.spans(ranges, pause)) {
+      group.push(...cutter.add(span.range, await source.itemsOf(span)));
       if (pause.aborted) break;
       if (group.length < (performance.now() < dueAt ? BATCHES_A_COMMIT : 1)) continue;
       yield group.splice(0);

@@ -17,13 +17,15 @@ export interface Plan {
   readonly runId: string;
   /** Disjoint ranges that cover the request, grouped into one lister's share each. */
   readonly shards: readonly (readonly KeyRange[])[];
+  /** The location of the scan that `request.since` stood for. */
+  readonly previous?: string;
 }
 
 export interface PlanOptions {
   readonly request: ScanRequest;
   readonly runId: string;
   /** Called only for a new scan. */
-  readonly makeShards: () => Promise<KeyRange[][]>;
+  readonly prepare: () => Promise<Pick<Plan, 'shards' | 'previous'>>;
 }
 
 /** Plans a new scan, or finds the plan of an unfinished one, or the manifest of a complete one. */
@@ -52,7 +54,7 @@ export function readPlan(work: FileStore): Promise<Plan> {
   return requireJson<Plan>(work, PLAN_PATH);
 }
 
-async function makePlan(store: ScanStore, { request, runId, makeShards }: PlanOptions): Promise<Plan> {
+async function makePlan(store: ScanStore, { request, runId, prepare }: PlanOptions): Promise<Plan> {
   if (await holdsRemains(store)) {
     // Another run may have made the plan, and those files, since we looked.
     const racing = await readJson<Plan>(store.work, PLAN_PATH);
@@ -67,7 +69,7 @@ async function makePlan(store: ScanStore, { request, runId, makeShards }: PlanOp
     request,
     startedAt,
     runId,
-    shards: await makeShards(),
+    ...(await prepare()),
   });
 }
 

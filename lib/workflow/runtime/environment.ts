@@ -9,7 +9,7 @@ export interface FunctionEnvironment {
   readonly BATCH_BYTES: string;
 }
 
-export function setting(name: keyof FunctionEnvironment): string {
+export function setting(name: keyof FunctionEnvironment | 'AWS_REGION'): string {
   const value = process.env[name];
   if (!value) throw new Error(`The function lacks the environment variable ${name}. Deploy the stack again.`);
   return value;

@@ -1,10 +1,11 @@
 import { Logger } from '@aws-lambda-powertools/logger';
 import type { Context } from 'aws-lambda';
 import { connect } from '../../s3/connect.ts';
+import type { Connection } from '../../s3/connection.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import { ScanError } from '../../scan/scan-error.ts';
 import { S3Store } from '../../scan/store/s3-store.ts';
-import { SCANS_PREFIX, WORK_PREFIX } from '../layout.ts';
+import { BUCKETS_PREFIX, SCANS_PREFIX, WORK_PREFIX } from '../layout.ts';
 import type { Workflow } from '../workflow.ts';
 import { setting } from './environment.ts';
 import { SqsQueue } from './sqs-queue.ts';
@@ -16,9 +17,15 @@ export const logger = new Logger({ serviceName: 'bucketsum' });
 
 async function openWorkflow(): Promise<Workflow> {
   const connection = await connect();
+  let paying: Connection | undefined;
   const bucket = setting('RESULTS_BUCKET');
   return {
-    reader: connection.reader,
+    region: setting('AWS_REGION'),
+    async connectionFor({ requesterPays }) {
+      if (requesterPays) paying ??= await connect({ requesterPays });
+      return (requesterPays && paying) || connection;
+    },
+    recordsOf: (scanned) => new S3Store(connection, bucket, BUCKETS_PREFIX + scanned),
     queue: new SqsQueue(setting('QUEUE_URL')),
     log: logger,
     limits: { objects: Number(setting('BATCH_OBJECTS')), bytes: Number(setting('BATCH_BYTES')) },

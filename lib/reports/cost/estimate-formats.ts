@@ -1,0 +1,70 @@
+import type { Saving, Workload } from '../../scan/reading-less/workload.ts';
+import { countOf, formatBytes, formatCount, formatDuration } from '../../support/format.ts';
+import { formatDollars } from './dollars.ts';
+import { batchOperationsDollars, type Circumstances, estimateScan, internetDollars } from './estimate.ts';
+import { PRICES } from './prices.ts';
+
+const SAVINGS: Record<Saving, readonly [label: string, note?: string]> = {
+  unchanged: ['Unchanged'],
+  'stored-checksum': ['SHA-256 stored', '--force-read reads them'],
+  'unique-size': ['Unique size'],
+  excluded: ['Infrequent access', '--include-infrequent-access reads them'],
+  archived: ['Archived', 'read only if restored'],
+  unavailable: ['Missing or denied'],
+};
+
+function amountLine(label: string, objects: string, bytes: string, note = ''): string {
+  return `${label.padEnd(20)}${objects.padStart(14)}${bytes.padStart(10)}  ${note}`.trimEnd();
+}
+
+function amounts(workload: Workload): string[] {
+  const line = (label: string, objects: number, bytes: number, note?: string): string =>
+    amountLine(label, formatCount(objects), formatBytes(bytes), note);
+  return [
+    amountLine('', 'Objects', 'Size'),
+    line('Listed', workload.objects, workload.bytes),
+    ...Object.entries(workload.notRead).map(([saving, { objects, bytes }]) => {
+      const [label, note] = SAVINGS[saving as Saving];
+      return line(`  ${label}`, objects, bytes, note);
+    }),
+    line('To read', workload.objectsToRead, workload.bytesToRead),
+  ];
+}
+
+function table(workload: Workload, circumstances: Circumstances): string {
+  const { seconds, dollars } = estimateScan(workload, circumstances);
+  const price = (label: string, amount: number): string => `  ${label.padEnd(30)}${formatDollars(amount).padStart(12)}`;
+  return [
+    ...amounts(workload),
+    '',
+    `On the stack, with ${countOf(circumstances.hashers, 'hasher')}: about ${formatDuration(seconds * 1000)}`,
+    price('Requests', dollars.requests),
+    price('Lambda', dollars.lambda),
+    price('Retrieval', dollars.retrieval),
+    price('Transfer', dollars.transfer),
+    price('KMS', dollars.kms),
+    price('Total', dollars.total),
+    '',
+    'For comparison',
+    price('S3 Batch Operations checksums', batchOperationsDollars(workload)),
+    price('Transfer to a CLI outside AWS', internetDollars(workload)),
+    '',
+    `A model, from list prices in ${PRICES.region} on ${PRICES.asOf}.`,
+    '',
+  ].join('\n');
+}
+
+function json(workload: Workload, circumstances: Circumstances): string {
+  const { objects, bytes, objectsToRead, bytesToRead, notRead } = workload;
+  const estimate = {
+    ...{ objects, bytes, objectsToRead, bytesToRead, notRead },
+    ...circumstances,
+    ...estimateScan(workload, circumstances),
+    batchOperationsDollars: batchOperationsDollars(workload),
+    internetTransferDollars: internetDollars(workload),
+    pricesAsOf: PRICES.asOf,
+  };
+  return `${JSON.stringify(estimate, null, 2)}\n`;
+}
+
+export const estimateFormats = { table, json };

@@ -1,0 +1,46 @@
+import { formatDollars } from '../reports/cost/dollars.ts';
+import { estimateScan } from '../reports/cost/estimate.ts';
+import { HASHER } from '../reports/cost/hasher-model.ts';
+import { sampleKmsShare } from '../reports/cost/kms-share.ts';
+import { PRICES } from '../reports/cost/prices.ts';
+import type { Workload } from '../scan/reading-less/workload.ts';
+import { ScanError } from '../scan/scan-error.ts';
+import type { ScanRequest } from '../scan/scan-request.ts';
+import { UsageError } from '../support/errors.ts';
+import { countOf, formatBytes } from '../support/format.ts';
+import type { Workflow } from './workflow.ts';
+
+/** The bucket's region, if it is known and is not the stack's. */
+async function foreignRegionOf(workflow: Workflow, request: ScanRequest): Promise<string | undefined> {
+  const region = await (await workflow.connectionFor(request)).regionOf(request.bucket);
+  return region === workflow.region ? undefined : region;
+}
+
+export async function refuseCrossRegion(workflow: Workflow, request: ScanRequest): Promise<void> {
+  const region = await foreignRegionOf(workflow, request);
+  if (!region) return;
+  throw new UsageError(
+    `${request.bucket} is in ${region} and the stack in ${workflow.region}, so reading it costs about ${formatDollars(PRICES.betweenRegionsPerGb)} a GB. Deploy the stack in ${region}, or add "allowCrossRegion": true to the input.`,
+  );
+}
+
+export interface Ceiling {
+  readonly scanId: string;
+  readonly request: ScanRequest;
+  readonly maxCostUsd: number;
+}
+
+export async function refuseOverCeiling(workflow: Workflow, workload: Workload, ceiling: Ceiling): Promise<void> {
+  const { scanId, request, maxCostUsd } = ceiling;
+  const { dollars } = estimateScan(workload, {
+    hashers: HASHER.defaultCount,
+    crossRegion: (await foreignRegionOf(workflow, request)) !== undefined,
+    kmsShare: await sampleKmsShare(await workflow.connectionFor(request), request.bucket, workload.sample),
+  });
+  workflow.log.info('Estimated', { scanId, dollars, maxCostUsd });
+  if (dollars.total <= maxCostUsd) return;
+  const work = `${countOf(workload.objectsToRead, 'object')} (${formatBytes(workload.bytesToRead)})`;
+  throw new ScanError(
+    `Reading ${work} would cost about ${formatDollars(dollars.total)}, which is over "maxCostUsd": ${maxCostUsd}. Nothing was read. To go on without listing again, start an execution with the same input, "scanId": "${scanId}" and a higher "maxCostUsd".`,
+  );
+}

@@ -1,0 +1,69 @@
+import assert from 'node:assert/strict';
+import { it } from 'node:test';
+import { formatDollars } from '../../lib/reports/cost/dollars.ts';
+import { batchOperationsDollars, estimateScan } from '../../lib/reports/cost/estimate.ts';
+import { Workload } from '../../lib/scan/reading-less/workload.ts';
+import { runCli } from '../support/cli.ts';
+import { keysAsked, startScanning } from '../support/scanning.ts';
+
+const GIB = 2 ** 30;
+const nearby = { hashers: 10, crossRegion: false, kmsShare: 0 };
+const close = (actual, expected) =>
+  assert.ok(Math.abs(actual - expected) <= expected * 0.01, `${actual} vs ${expected}`);
+
+function workloadOf(count, item) {
+  const workload = new Workload();
+  for (let i = 0; i < count; i++) workload.add({ key: `key-${i}`, ...item });
+  return workload;
+}
+
+it('prices retrieval, transfer and KMS by what is read', () => {
+  const workload = workloadOf(1000, { size: GIB, storageClass: 'GLACIER_IR' });
+  const { dollars, seconds } = estimateScan(workload, { hashers: 10, crossRegion: true, kmsShare: 0.5 });
+  close(dollars.retrieval, 30);
+  close(dollars.transfer, 20);
+  close(dollars.kms, 0.0015);
+  close(dollars.total, dollars.requests + dollars.lambda + 50.0015);
+  close(batchOperationsDollars(workload), 4.251);
+  assert.ok(seconds >= (1000 * GIB * 8) / 625e6 / 10);
+});
+
+it("is bound by S3's request rate when objects are small", () => {
+  const { seconds, dollars } = estimateScan(workloadOf(110_000, { size: 100 }), { ...nearby, hashers: 50 });
+  close(seconds, 20);
+  assert.ok(dollars.requests > 0.044 && dollars.requests < 0.044 * 1.06);
+});
+
+it('writes dollars for people', () => {
+  assert.deepEqual([0, 0.001, 0.999, 1234.5].map(formatDollars), ['$0.00', '<$0.01', '$1.00', '$1,234.50']);
+});
+
+it('says what a scan would read, and reads nothing', async (t) => {
+  const { s3, data, scan } = await startScanning(t);
+  data.put('unchanged', 'a');
+  const { out } = await scan();
+  const kms = { headers: { 'x-amz-server-side-encryption': 'aws:kms' } };
+  data.put('twin-1', 'bb', kms);
+  data.put('twin-2', 'bb', kms);
+  data.put('stored', 'cc', { checksum: 'FULL_OBJECT' });
+  data.put('cold', 'dd', { storageClass: 'GLACIER' });
+  data.put('dear', 'ee', { storageClass: 'STANDARD_IA' });
+  data.put('alone', 'fff');
+  s3.requests.length = 0;
+  const estimate = (...flags) => runCli(['estimate', 's3://data', '--since', out, ...flags], { env: s3.env });
+
+  const [json, table] = await Promise.all([estimate('--only-candidates', '--format', 'json'), estimate()]);
+
+  const { objects, objectsToRead, bytesToRead, notRead, kmsShare } = JSON.parse(json.stdout);
+  assert.deepEqual([objects, objectsToRead, bytesToRead, kmsShare], [7, 2, 4, 0.5]);
+  assert.deepEqual(Object.keys(notRead).sort(), [
+    'archived',
+    'excluded',
+    'stored-checksum',
+    'unchanged',
+    'unique-size',
+  ]);
+  assert.match(table.stdout, /Infrequent access +1 +2 B +--include-infrequent-access/);
+  assert.match(table.stdout, /S3 Batch Operations checksums +\$0\.25/);
+  assert.deepEqual(keysAsked(s3, 'GetObject'), []);
+});

@@ -1,0 +1,76 @@
+import assert from 'node:assert/strict';
+import { describe, it } from 'node:test';
+import { startStack } from '../support/local-stack.ts';
+import { oddKeys } from '../support/odd-keys.ts';
+import { assertDigests, readScan } from '../support/read-scan.ts';
+import { keysAsked } from '../support/scanning.ts';
+
+async function start(t) {
+  const { stack, s3 } = await startStack(t);
+  const run = (input) => {
+    s3.requests.length = 0;
+    return stack.startExecution({ bucket: 'data', ...input }).finished;
+  };
+  return { stack, s3, data: s3.bucket('data'), run };
+}
+
+describe('an execution', () => {
+  it('hashes a bucket within its permissions, and then only what has changed', async (t) => {
+    const { stack, s3, data, run } = await start(t);
+    for (const key of oddKeys) data.put(key, key);
+    data.put('cold', 'x', { storageClass: 'GLACIER' });
+
+    const first = await run({ since: 'latest' });
+    assert.equal(first.status, 'SUCCEEDED', first.cause);
+    assert.deepEqual([first.output.hashed, first.output.unhashed], [oddKeys.length, { archived: 1 }]);
+    assertDigests((await readScan(first.output.scan, s3)).hashed, data, (key) => key !== 'cold');
+    const { scanId, batchId } = stack.activity.logs.find(({ message }) => message === 'Hashed');
+    assert.ok(scanId === first.output.scanId && batchId);
+
+    data.put('cold', 'thawed');
+    await run({ prefixes: ['c'], scanId: 'a-part' });
+    const second = await run({ since: 'latest' });
+    assert.deepEqual(keysAsked(s3, 'GetObject'), ['cold']);
+    assertDigests((await readScan(second.output.scan, s3)).hashed, data);
+    assert.deepEqual(stack.activity.denials, {});
+
+    const again = await run({ since: 'latest', scanId: second.output.scanId });
+    assert.deepEqual([again.output, keysAsked(s3, 'GetObject')], [second.output, []]);
+  });
+
+  it('reads nothing when the scan would cost more than its ceiling, and goes on under a higher one', async (t) => {
+    const { s3, data, run } = await start(t);
+    for (let i = 0; i < 50; i++) data.put(`key-${i}`, i < 2 ? 'twin' : 'x'.repeat(10 + i));
+    const input = { scanId: 'capped', onlyCandidates: true };
+
+    const refused = await run({ ...input, maxCostUsd: 0.000001 });
+    assert.deepEqual([refused.status, keysAsked(s3, 'GetObject')], ['FAILED', []]);
+    assert.match(refused.cause, /Reading 2 objects.*over .*maxCostUsd.*capped/);
+
+    const { output } = await run({ ...input, maxCostUsd: 1 });
+    assert.deepEqual([output.unhashed, keysAsked(s3, 'GetObject')], [{ 'unique-size': 48 }, ['key-0', 'key-1']]);
+  });
+
+  it('reads a bucket in another region, or one whose requester pays, only when told to', async (t) => {
+    const { s3, data, run } = await start(t);
+    data.put('a', 'one');
+    data.region = 'eu-west-1';
+
+    assert.match((await run({})).cause, /data is in eu-west-1 .*allowCrossRegion/);
+
+    assert.equal((await run({ allowCrossRegion: true, requesterPays: true })).output.hashed, 1);
+    const payers = s3.requests
+      .filter(({ bucket }) => bucket === 'data')
+      .map(({ headers }) => headers['x-amz-request-payer']);
+    assert.deepEqual(new Set(payers), new Set(['requester']));
+  });
+
+  it('fails at once, with no retry, on a bad input or a listing that is denied', async (t) => {
+    const { stack, data, run } = await start(t);
+    assert.match((await run({ prefix: 'a/' })).cause, /prefix.* is no field/);
+    assert.match((await run({ since: 'never-ran' })).cause, /no scan at s3:\/\/results\/scans\/never-ran/);
+    data.denied = true;
+    assert.match((await run({})).cause, /data/);
+    assert.deepEqual(stack.activity.invocations, { plan: 3 });
+  });
+});
