@@ -53,7 +53,7 @@ export class Cursor {
     const ends = endsOf(entries);
     if (ends) this.#checkPrefix(ends.first, ends.last);
 
-    if (ends && this.#isBehind(ends.first)) {
+    if (ends && this.#isBehind(ends.first, ends.first === entries.folders[0])) {
       if (after === this.#startAfter) return 'start-after-ignored';
       if (nextToken === undefined || !this.#seenTokens.has(nextToken)) throw this.#outOfOrder();
       this.#follow(nextToken);
@@ -72,8 +72,8 @@ export class Cursor {
   }
 
   /** Stores may repeat the key that a page starts after, or the folder that holds it. */
-  #isBehind(name: string): boolean {
-    return compareKeys(name, this.position) < 0 && !this.position.startsWith(name);
+  #isBehind(name: string, isFolder: boolean): boolean {
+    return compareKeys(name, this.position) < 0 && !(isFolder && this.position.startsWith(name));
   }
 
   #follow(token: string): void {
@@ -97,7 +97,7 @@ export class Cursor {
   }
 
   #outOfOrder(): BucketsumError {
-    return this.#failure('does not list keys in UTF-8 byte order');
+    return this.#failure('repeats keys or does not list them in UTF-8 byte order');
   }
 
   #failure(fault: string): BucketsumError {

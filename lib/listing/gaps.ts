@@ -11,6 +11,8 @@ export interface Gap {
   cursor?: Cursor | undefined;
   /** A request for its next page is in flight. */
   busy?: boolean;
+  /** At least one request for it has been answered. */
+  answered?: boolean;
 }
 
 /** The part of a gap that a page has filled. */
@@ -31,8 +33,13 @@ export class Gaps {
     this.all = ranges.map(rangeOf).sort(compareRanges);
   }
 
-  /** Where the first gap that starts at or after a key is, or would be. */
-  indexOf(prefix: string, after: string): number {
+  /** The first gap of a prefix that starts at or after a key. */
+  firstFrom(prefix: string, after: string): Gap | undefined {
+    const gap = this.all[this.#indexOf(prefix, after)];
+    return gap?.prefix === prefix ? gap : undefined;
+  }
+
+  #indexOf(prefix: string, after: string): number {
     const place = { prefix, after };
     return countLeading(this.all, (gap) => compareRanges(gap, place) < 0);
   }
@@ -40,7 +47,7 @@ export class Gaps {
   /** Fills every gap that starts within the page, not only the one for which it was fetched. */
   fill(prefix: string, page: Page): Filled[] {
     const filled: Filled[] = [];
-    const start = this.indexOf(prefix, page.after);
+    const start = this.#indexOf(prefix, page.after);
     let end = start;
     for (let gap = this.all[end]; gap?.prefix === prefix; gap = this.all[++end]) {
       const { after } = gap;

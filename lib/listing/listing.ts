@@ -5,6 +5,7 @@ import { type Gap, Gaps } from './gaps.ts';
 import type { KeyRange } from './key-range.ts';
 import { Planner } from './planner.ts';
 import type { Span } from './span.ts';
+import { Surveyor } from './surveyor.ts';
 
 const DEFAULT_CONCURRENCY = 64;
 
@@ -19,25 +20,34 @@ export interface ListingOptions {
 
 /** One run of the lister: keeps a request in flight for each gap, and has gaps cut when workers are idle. */
 export class Listing {
+  readonly gaps: Gaps;
+  readonly surveyor = new Surveyor();
   readonly #reader: Pick<ObjectReader, 'list'>;
   readonly #options: ListingOptions;
   readonly #concurrency: number;
-  readonly #gaps: Gaps;
   readonly #planner: Planner;
   readonly #ready: Span[] = [];
-  readonly #stop = new AbortController();
+  readonly #cancel = new AbortController();
+  #requestsLeft: number;
   #inFlight = 0;
+  #stopped = false;
   /** The store ignores start-after, so each prefix is paged from its beginning by one cursor. */
   #tokensOnly = false;
   #wake = (): void => {};
 
-  constructor(reader: Pick<ObjectReader, 'list'>, options: ListingOptions, ranges: readonly KeyRange[]) {
+  constructor(
+    reader: Pick<ObjectReader, 'list'>,
+    options: ListingOptions,
+    ranges: readonly KeyRange[],
+    maxRequests = Infinity,
+  ) {
+    this.#requestsLeft = maxRequests;
     this.#reader = reader;
     this.#options = options;
     this.#concurrency = Math.max(1, options.concurrency ?? DEFAULT_CONCURRENCY);
-    this.#gaps = new Gaps(ranges);
-    this.#planner = new Planner(this.#gaps, this.#concurrency);
-    setMaxListeners(0, this.#stop.signal);
+    this.gaps = new Gaps(ranges);
+    this.#planner = new Planner(this.gaps, this.surveyor, this.#concurrency);
+    setMaxListeners(0, this.#cancel.signal);
   }
 
   /** Requests only start while the caller is asking for spans, which bounds memory. */
@@ -46,8 +56,8 @@ export class Listing {
     const onAbort = (): void => this.#fail(signal?.reason);
     signal?.addEventListener('abort', onAbort);
     try {
-      while (this.#gaps.all.length > 0 || this.#ready.length > 0) {
-        this.#stop.signal.throwIfAborted();
+      while (this.#ready.length > 0 || this.#expectsMore()) {
+        this.#cancel.signal.throwIfAborted();
         const span = this.#ready.shift();
         this.#startRequests();
         if (span) yield span;
@@ -55,8 +65,21 @@ export class Listing {
       }
     } finally {
       signal?.removeEventListener('abort', onAbort);
-      this.#stop.abort();
+      this.#cancel.abort();
     }
+  }
+
+  /** Ends `spans` early and without an error. What was not listed stays in `gaps`. */
+  stop(): void {
+    this.#stopped = true;
+    this.#requestsLeft = 0;
+    this.#wake();
+  }
+
+  #expectsMore(): boolean {
+    if (this.gaps.all.length === 0) return false;
+    this.#cancel.signal.throwIfAborted();
+    return !this.#stopped && this.#requestsLeft + this.#inFlight > 0;
   }
 
   #nextReply(): Promise<void> {
@@ -66,13 +89,14 @@ export class Listing {
   }
 
   #fail(error: unknown): void {
-    this.#stop.abort(error);
+    this.#cancel.abort(error);
     this.#wake();
   }
 
   #startRequests(): void {
-    const idleWorkers = (): number => this.#concurrency - this.#inFlight - this.#ready.length;
-    const { all } = this.#gaps;
+    const idleWorkers = (): number =>
+      Math.min(this.#requestsLeft, this.#concurrency - this.#inFlight - this.#ready.length);
+    const { all } = this.gaps;
     for (const [i, gap] of all.entries()) {
       if (idleWorkers() <= 0) return;
       const waitsItsTurn = this.#tokensOnly && all[i - 1]?.prefix === gap.prefix;
@@ -89,8 +113,9 @@ export class Listing {
     gap.cursor = cursor;
     gap.busy = true;
     this.#inFlight++;
+    this.#requestsLeft--;
     try {
-      const { signal } = this.#stop;
+      const { signal } = this.#cancel;
       const reply = await this.#reader.list({ ...cursor.request, delimiter, pageSize, fetchOwner, signal });
       // Requests from before a fallback are void.
       if (tokensOnly === this.#tokensOnly) this.#receive(gap, cursor, reply);
@@ -109,23 +134,21 @@ export class Listing {
 
   #receive(gap: Gap, cursor: Cursor, reply: ListPage): void {
     gap.busy = false;
+    gap.answered = true;
     const page = cursor.advance(reply);
     if (page === 'start-after-ignored') this.#fallBackToTokens();
     if (typeof page === 'string') return;
-    for (const { range, objects, folders } of this.#gaps.fill(gap.prefix, page)) {
+    for (const { range, objects, folders } of this.gaps.fill(gap.prefix, page)) {
       this.#ready.push(this.#options.delimiter ? { range, objects, folders } : { range, objects });
     }
-    if (!this.#tokensOnly) {
-      this.#planner.observe(gap.prefix, page);
-      return;
-    }
-    const next = this.#gaps.all[this.#gaps.indexOf(gap.prefix, '')];
-    if (next?.prefix === gap.prefix) next.cursor = cursor;
+    const next = this.gaps.firstFrom(gap.prefix, page.after);
+    if (!this.#tokensOnly) this.surveyor.observe(gap.prefix, page, next?.after === page.upTo ? next : undefined);
+    else if (next) next.cursor = cursor;
   }
 
   #fallBackToTokens(): void {
     this.#tokensOnly = true;
-    for (const gap of this.#gaps.all) {
+    for (const gap of this.gaps.all) {
       gap.cursor = undefined;
       gap.busy = false;
     }

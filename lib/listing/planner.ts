@@ -1,10 +1,110 @@
+import type { Forecast } from './forecast.ts';
 import type { Gap, Gaps } from './gaps.ts';
-import type { Page } from './page.ts';
+import { type Bytes, cutPointsIn } from './key-bytes.ts';
+import { blindPointsFor, scoutsFor } from './scouts.ts';
+import type { Surveyor } from './surveyor.ts';
 
+const LEAST_PAGES_TO_CUT = 2.5;
+const LEAST_PAGES_TO_SCOUT = 4;
+const LEAST_PAGES_TO_CUT_BLIND = 6;
+/** A forecast for words is too rough to stake many requests on. */
+const MOST_IRREGULAR_PIECES = 3;
+const SCOUTS_TO_WAIT_FOR = 3;
+const STRAGGLER_SHARE = 0.1;
+
+interface Plan {
+  readonly gap: Gap;
+  readonly forecast: Forecast;
+  readonly scouts: Bytes[];
+  pieces: number;
+}
+
+const pieceSize = ({ forecast, pieces }: Plan): number => forecast.keys / pieces;
+
+/**
+ * Chooses where to cut gaps when workers are idle. A cut wastes half a page on average, because the piece before it
+ * reads past its end, so the aim is the fewest cuts with which all workers finish together.
+ */
 export class Planner {
-  constructor(_gaps: Gaps, _workers: number) {}
-  observe(_prefix: string, _page: Page): void {}
-  cut(_idle: number): Gap[] {
-    return [];
+  readonly #gaps: Gaps;
+  readonly #surveyor: Surveyor;
+  readonly #workers: number;
+  #scouting: readonly Gap[] = [];
+
+  constructor(gaps: Gaps, surveyor: Surveyor, workers: number) {
+    this.#gaps = gaps;
+    this.#surveyor = surveyor;
+    this.#workers = workers;
+  }
+
+  /** Makes up to `idle` cuts, and returns the new gaps. */
+  cut(idle: number): Gap[] {
+    if (this.#awaitsScouts()) return [];
+    const surveyor = this.#surveyor;
+    const keys = this.#gaps.all.reduce((sum, gap) => sum + surveyor.keysIn(gap), 0);
+    const pagesEach = keys / surveyor.pageKeys / this.#workers;
+
+    const plans: Plan[] = [];
+    let scouts = 0;
+    for (const gap of this.#gaps.all) {
+      const forecast = surveyor.forecastOf(gap);
+      if (!forecast) continue;
+      const points = this.#scoutsFor(gap, forecast, pagesEach)
+        .filter((point) => cutPointsIn(gap, [point]).length > 0)
+        .slice(0, idle - scouts);
+      plans.push({ gap, forecast, scouts: points, pieces: 1 });
+      scouts += points.length;
+    }
+    // A gap that will end before the others do gains nothing from a cut.
+    const leastPages = Math.max(scouts > 0 ? LEAST_PAGES_TO_SCOUT : LEAST_PAGES_TO_CUT, pagesEach + 0.5);
+    shareOut(plans, idle - scouts, leastPages * surveyor.pageKeys);
+
+    const pieces = plans.flatMap((plan) => this.#carryOut(plan));
+    if (scouts >= SCOUTS_TO_WAIT_FOR) this.#scouting = pieces;
+    return pieces;
+  }
+
+  /** Cutting on the word of the first scout to return would spend every worker on one corner of the bucket. */
+  #awaitsScouts(): boolean {
+    if (this.#scouting.length === 0) return false;
+    const away = this.#scouting.filter((gap) => !gap.answered).length;
+    if (away > this.#scouting.length * STRAGGLER_SHARE) return true;
+    this.#scouting = [];
+    for (const gap of this.#gaps.all) this.#surveyor.reconsider(gap);
+    return false;
+  }
+
+  #scoutsFor(gap: Gap, forecast: Forecast, pagesEach: number): Bytes[] {
+    const { pageKeys } = this.#surveyor;
+    const scouts = scoutsFor(forecast, pageKeys, Math.max(LEAST_PAGES_TO_SCOUT, pagesEach / 2));
+    // The longer a gap has run over, the longer it is likely to go on.
+    const overdue = this.#surveyor.pagesOverdue(gap);
+    const isLost = overdue > Math.max(1, pagesEach * 0.3, forecast.keys / pageKeys / 2);
+    return isLost ? [...scouts, ...blindPointsFor(forecast, LEAST_PAGES_TO_CUT_BLIND * pageKeys)] : scouts;
+  }
+
+  #carryOut(plan: Plan): Gap[] {
+    const { gap, forecast } = plan;
+    const size = pieceSize(plan);
+    const tolerance = this.#surveyor.pageKeys / 10;
+    const even = Array.from({ length: plan.pieces - 1 }, (_, i) => forecast.pointAt((i + 1) / plan.pieces, tolerance));
+    const points = cutPointsIn(gap, [...plan.scouts, ...even]);
+    if (points.length === 0) return [];
+    const pieces = this.#gaps.cut(gap, points);
+    this.#surveyor.noteCut(gap, pieces, size);
+    return pieces;
+  }
+}
+
+/** Gives each cut in turn to the gap whose pieces are largest, while those hold more than `leastKeys`. */
+function shareOut(plans: readonly Plan[], cuts: number, leastKeys: number): void {
+  for (let made = 0; made < cuts; made++) {
+    let largest: Plan | undefined;
+    for (const plan of plans) {
+      const mayBeCut = plan.forecast.isRegular || plan.pieces < MOST_IRREGULAR_PIECES;
+      if (mayBeCut && pieceSize(plan) > (largest ? pieceSize(largest) : leastKeys)) largest = plan;
+    }
+    if (!largest) return;
+    largest.pieces++;
   }
 }

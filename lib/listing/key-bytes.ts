@@ -1,0 +1,39 @@
+import { compareKeys } from './key-order.ts';
+import { type KeyRange, rangeHolds } from './key-range.ts';
+
+/** A key's UTF-8 bytes, one a character. Native comparison orders these as S3 orders keys. */
+export type Bytes = string;
+
+const MAX_KEY_BYTES = 1024;
+/** What stores have been known to reject, decode twice or mangle in XML. U+FFFD stands for invalid UTF-8. */
+const UNSAFE_TAIL = /[%\p{Cc}\p{Noncharacter_Code_Point}\ufeff\ufffd].*/su;
+const UNFINISHED_CHARACTER = /(?:[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]?|[\xf0-\xf4][\x80-\xbf]{0,2})$/;
+const LOWEST_SECOND_BYTE: Record<Bytes, Bytes> = { '\xc2': '\xa0', '\xe0': '\xa0', '\xf0': '\x90' };
+
+export function bytesOf(key: string): Bytes {
+  return Buffer.from(key).toString('latin1');
+}
+
+export function sharedLength(a: Bytes, b: Bytes): number {
+  const most = Math.min(a.length, b.length);
+  let length = 0;
+  while (length < most && a.charCodeAt(length) === b.charCodeAt(length)) length++;
+  return length;
+}
+
+function lowestCharacterFrom(start: Bytes): Bytes {
+  const length = start >= '\xf0' ? 4 : start >= '\xe0' ? 3 : 2;
+  return (start + (LOWEST_SECOND_BYTE[start] ?? '')).padEnd(length, '\x80');
+}
+
+/** Text at or near the given bytes that any store accepts as start-after. */
+function cutPointNear(bytes: Bytes): string {
+  const whole = bytes.replace(UNFINISHED_CHARACTER, lowestCharacterFrom).slice(0, MAX_KEY_BYTES);
+  return Buffer.from(whole, 'latin1').toString().replace(UNSAFE_TAIL, '').trimEnd();
+}
+
+/** Distinct, ascending cut points at or near the given ones, all strictly inside a range. */
+export function cutPointsIn(range: KeyRange, points: readonly (Bytes | undefined)[]): string[] {
+  const cuts = new Set(points.filter((point) => point !== undefined).map(cutPointNear));
+  return [...cuts].filter((cut) => rangeHolds(range, cut) && cut !== range.upTo).sort(compareKeys);
+}

@@ -1,0 +1,103 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { keysOf, LAYOUTS } from '../../bench/key-layouts.ts';
+import { inByteOrder, listed, oddStore } from './listed.ts';
+
+const keys = keysOf(LAYOUTS.uuid, 5000);
+const options = { pageSize: 50 };
+const PAGES = 100;
+
+const withToken = (page, token) => (page.nextToken === undefined ? page : { ...page, nextToken: token });
+
+function assertRefused(store, message, listOptions = options, ranges?) {
+  return assert.rejects(listed(store, listOptions, ranges), { name: 'BucketsumError', message });
+}
+
+test('pages plainly when start-after is ignored', async () => {
+  const store = oddStore(keys, (request, honest) => honest({ ...request, startAfter: undefined }));
+  assert.deepEqual((await listed(store, options)).keys, keys);
+  assert.ok(store.requests < PAGES * 1.3, `${store.requests} requests`);
+});
+
+test('serves many ranges in one pass when start-after is ignored', async () => {
+  const store = oddStore(keys, (request, honest) => honest({ ...request, startAfter: undefined }));
+  const ranges = keys.flatMap((after, i) => (i % 10 ? [] : [{ prefix: '', after, upTo: keys[i + 1] }]));
+  assert.deepEqual(
+    (await listed(store, options, ranges)).keys,
+    keys.filter((_, i) => i % 10 === 1),
+  );
+  assert.ok(store.requests < PAGES * 2, `${store.requests} requests`);
+});
+
+test('stays parallel when every page repeats the key that it starts after', async () => {
+  const store = oddStore(keys, (request, honest) => {
+    const own = request.continuationToken ?? keys.indexOf(request.startAfter) + 1;
+    return honest(own ? { ...request, continuationToken: String(Number(own) - 1) } : request);
+  });
+  assert.deepEqual((await listed(store, options, [{ prefix: '', after: keys[0] }])).keys, keys.slice(1));
+  assert.ok(store.rounds < PAGES / 5, `${store.rounds} rounds`);
+});
+
+for (const [fault, twist] of Object.entries({
+  'is always the same': (request, honest) => withToken(honest(request), '50'),
+  'goes round in a cycle': (request, honest) => {
+    const page = honest(request);
+    return page.nextToken === '250' ? withToken(page, '50') : page;
+  },
+})) {
+  test(`goes on by start-after when the token ${fault}`, async () => {
+    const few = keys.slice(0, 400);
+    const store = oddStore(few, twist);
+    assert.deepEqual((await listed(store, { ...options, concurrency: 1 })).keys, few);
+  });
+}
+
+test('refuses a store whose tokens lead back to the start', async () => {
+  const store = oddStore(keys, (request, honest) => honest({ ...request, continuationToken: undefined }));
+  await assertRefused(store, /repeats keys/);
+});
+
+test('fails when neither tokens nor start-after lead on', async () => {
+  const store = oddStore(keys, (request, honest) =>
+    honest({ ...request, startAfter: '', continuationToken: undefined }),
+  );
+  await assertRefused(store, /s3:\/\/data\/.*repeating a continuation token/);
+});
+
+test('fails on empty pages without end', async () => {
+  let count = 0;
+  await assertRefused({ list: async () => ({ objects: [], folders: [], nextToken: 'same' }) }, /repeating/);
+  await assertRefused({ list: async () => ({ objects: [], folders: [], nextToken: `${count++}` }) }, /empty pages/);
+});
+
+test('sorts an unordered listing of one page, and refuses a longer one', async () => {
+  const backwards = (request, honest) => {
+    const page = honest(request);
+    return { ...page, objects: page.objects.toReversed() };
+  };
+  assert.deepEqual((await listed(oddStore(keys.slice(0, 50), backwards), options)).keys, keys.slice(0, 50));
+  await assertRefused(oddStore(keys, backwards), /byte order/);
+});
+
+test('refuses pages that are each in order but overlap', async () => {
+  const dealt = [0, 1].flatMap((hand) => keys.slice(0, 100).filter((_, i) => i % 2 === hand));
+  await assertRefused(
+    oddStore(dealt, (request, honest) => honest(request)),
+    /byte order/,
+    { ...options, concurrency: 1 },
+  );
+});
+
+test('refuses UTF-16 order', async () => {
+  const wide = inByteOrder(['a', '\uff5e', '\uff5f', '\u{1f600}']).sort();
+  await assertRefused(
+    oddStore(wide, (request, honest) => honest(request)),
+    /byte order/,
+    { pageSize: 3 },
+  );
+});
+
+test('refuses a store that ignores the prefix', async () => {
+  const store = oddStore(keys, (request, honest) => honest({ ...request, prefix: '' }));
+  await assertRefused(store, /ignores the prefix/, options, [{ prefix: 'f', after: '' }]);
+});
