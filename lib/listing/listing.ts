@@ -35,6 +35,7 @@ export class Listing {
   #tokensOnly = false;
   #wake = (): void => {};
 
+  /** With `maxRequests` the listing may end early, and leave the rest of the ranges in `gaps`. */
   constructor(
     reader: Pick<ObjectReader, 'list'>,
     options: ListingOptions,

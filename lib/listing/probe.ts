@@ -5,7 +5,7 @@ import { compareRanges, type KeyRange } from './key-range.ts';
 import { Listing } from './listing.ts';
 import { countLeading } from './page.ts';
 
-const CONCURRENCY = 100;
+const CONCURRENCY = 128;
 const MAX_REQUESTS = 320;
 const MAX_MILLISECONDS = 5000;
 const LEAST_KEYS_PER_RANGE = 5000;
