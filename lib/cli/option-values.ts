@@ -24,3 +24,12 @@ export function httpUrl(text: string): string {
 export function formatOption(formats: readonly string[]): Option {
   return new Option('--format <format>', 'what to print').choices(formats).default(formats[0]);
 }
+
+/** `500`, `10kB`, `1.5GiB`. As in the sizes that are printed, `k` is 1,000; `Ki` is 1,024. */
+export function byteSize(text: string): number {
+  const [, amount, unit = '', binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgtp])(i)?)?b?$/.exec(text.toLowerCase()) ?? [];
+  const power = unit === '' ? 0 : 'kmgtp'.indexOf(unit) + 1;
+  const bytes = Math.round(Number(amount) * (binary ? 1024 : 1000) ** power);
+  if (Number.isSafeInteger(bytes)) return bytes;
+  throw new InvalidArgumentError('Give a size such as 500, 10kB or 1.5GiB.');
+}

@@ -1,11 +1,15 @@
 // Everything imported from here loads before `--help` can answer. Commands load the engine inside their actions.
 import { Command } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
+import { registerBackfill } from './commands/backfill.ts';
+import { registerDupes } from './commands/dupes.ts';
 import { registerEstimate } from './commands/estimate.ts';
 import { registerExport } from './commands/export.ts';
 import { registerHash } from './commands/hash.ts';
 import { registerList } from './commands/list.ts';
 import { registerLoad } from './commands/load.ts';
+import { registerStart } from './commands/start.ts';
+import { registerStatus } from './commands/status.ts';
 import { ExitCode } from './exit-code.ts';
 import { examples } from './help.ts';
 import { withoutSecrets } from './messages.ts';
@@ -37,7 +41,11 @@ export function createProgram(): Command {
   registerEstimate(program);
   registerHash(program);
   registerLoad(program);
+  registerBackfill(program);
   registerExport(program);
+  registerDupes(program);
+  registerStart(program);
+  registerStatus(program);
 
   for (const command of program.commands) command.showHelpAfterError(`See "bucketsum ${command.name()} --help".`);
   return program;

@@ -8,6 +8,8 @@ import { type Connect, openStore } from './store/open-store.ts';
 
 const READ_AHEAD = 8;
 
+export class UnfinishedScanError extends UsageError {}
+
 /** A complete scan. Every file is checked against the manifest as it is read. */
 export class Scan {
   readonly manifest: Manifest;
@@ -65,7 +67,7 @@ export async function openScan(location: string, connect: Connect): Promise<Scan
   const manifest = await readManifest(results);
   if (manifest) return new Scan(results, manifest);
   if ((await hasFiles(results, 'parts/')) || (await hasFiles(results, 'work/'))) {
-    throw new UsageError(
+    throw new UnfinishedScanError(
       `The scan at ${results.location} is unfinished. Wait for it, or resume it the way that it was started.`,
     );
   }

@@ -1,4 +1,4 @@
-import { Duration } from 'aws-cdk-lib';
+import { Duration, Size } from 'aws-cdk-lib';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
@@ -7,10 +7,11 @@ import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
 import { HASHER } from '../reports/cost/hasher-model.ts';
 import { BATCH_LIMITS } from '../scan/work/batch.ts';
-import { BUCKETS_PREFIX, SCANS_PREFIX, WORK_PREFIX } from '../workflow/layout.ts';
+import { BUCKETS_PREFIX, REPORTS_PREFIX, SCANS_PREFIX, WORK_PREFIX } from '../workflow/layout.ts';
 import type { FunctionEnvironment } from '../workflow/runtime/environment.ts';
 import { allow, grantList, grantReadObjects, grantResults } from './grants.ts';
 import { createHandler, type HandlerProps } from './handler-function.ts';
+import { metricsService } from './metrics.ts';
 import { HASHER_TIMEOUT } from './work-queue.ts';
 
 export const STEP_TIMEOUT = Duration.minutes(15);
@@ -26,7 +27,9 @@ export interface ScanFunctionsProps {
   readonly logRetention: RetentionDays;
 }
 
-export type ScanFunctions = Readonly<Record<'plan' | 'lister' | 'hasher' | 'reconcile' | 'finish', IFunction>>;
+export type ScanFunctions = Readonly<
+  Record<'plan' | 'lister' | 'hasher' | 'reconcile' | 'finish' | 'report', IFunction>
+>;
 
 /** The functions of a scan, each with its own role and only the grants that its step uses. */
 export function createScanFunctions(scope: Construct, props: ScanFunctionsProps): ScanFunctions {
@@ -34,6 +37,7 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
   const shared = {
     RESULTS_BUCKET: resultsBucket.bucketName,
     QUEUE_URL: queue.queueUrl,
+    METRICS_SERVICE: metricsService(scope),
     BATCH_OBJECTS: String(BATCH_LIMITS.objects),
     BATCH_BYTES: String(BATCH_LIMITS.bytes),
   } satisfies Partial<FunctionEnvironment>;
@@ -55,7 +59,7 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
     },
   });
   grantList(plan, buckets);
-  grantResults(plan, resultsBucket, { read: [SCANS_PREFIX], write: [WORK_PREFIX] });
+  grantResults(plan, resultsBucket, { read: [SCANS_PREFIX], write: [WORK_PREFIX, BUCKETS_PREFIX] });
 
   const lister = create('Lister', { description: 'lists a range of keys into batches', memoryMiB: 1769 });
   grantList(lister, buckets);
@@ -78,6 +82,16 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
   const finish = create('Finish', { description: 'checks that nothing is missing and writes the manifest' });
   grantResults(finish, resultsBucket, { read: [WORK_PREFIX], write: [SCANS_PREFIX, BUCKETS_PREFIX] });
 
+  const report = create('Report', {
+    description: 'finds the duplicates and writes the report',
+    memoryMiB: 1769,
+    scratchSpace: Size.gibibytes(10),
+    // A shard can be on disk three times at once: by digest, waiting for the end of its group, and by group.
+    environment: { REPORT_SHARD_BYTES: String(Size.gibibytes(3).toBytes()) },
+  });
+  grantResults(report, resultsBucket, { read: [SCANS_PREFIX], write: [WORK_PREFIX, REPORTS_PREFIX] });
+  allow(report, ['s3:AbortMultipartUpload'], [resultsBucket.arnForObjects(`${REPORTS_PREFIX}*`)]);
+
   for (const sender of [lister, hasher, reconcile]) allow(sender, ['sqs:SendMessage'], [queue.queueArn]);
-  return { plan, lister, hasher, reconcile, finish };
+  return { plan, lister, hasher, reconcile, finish, report };
 }

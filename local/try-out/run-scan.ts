@@ -5,6 +5,7 @@ import { BucketsumError } from '../../lib/support/errors.ts';
 import { countOf, formatCount, formatDuration } from '../../lib/support/format.ts';
 import { sum } from '../../lib/support/sum.ts';
 import { untilAborted } from '../../lib/support/until-aborted.ts';
+import { REPORTS_PREFIX, SCANS_PREFIX } from '../../lib/workflow/layout.ts';
 import type { Activity, LogEntry, Tally } from '../activity.ts';
 import { LocalStack, type S3Server } from '../local-stack.ts';
 import type { Outcome } from '../states/execution.ts';
@@ -20,9 +21,13 @@ export interface ScanJob {
   readonly chaosSeed?: number;
 }
 
-export interface FinishedScan {
+interface ResultsFolder {
   readonly uri: string;
   read(path: string): Promise<Uint8Array>;
+}
+
+export interface FinishedScan extends ResultsFolder {
+  readonly reports: ResultsFolder;
 }
 
 /** Deploys the stack locally and runs one execution. The stack stays up while `use` has the scan. */
@@ -40,7 +45,10 @@ export async function runScan<T>(
   try {
     say('Running its state machine.');
     await execute(stack, { bucket, scanId }, signal);
-    return await use(finishedScan(stack, scanId));
+    return await use({
+      ...folderOf(stack, `${SCANS_PREFIX}${scanId}/`),
+      reports: folderOf(stack, `${REPORTS_PREFIX}${scanId}/`),
+    });
   } finally {
     await stack.close();
   }
@@ -58,8 +66,8 @@ async function execute(stack: LocalStack, input: object, signal: AbortSignal): P
   say(`The execution succeeded in ${formatDuration(performance.now() - began)}: ${workDone(stack.activity)}.`);
 }
 
-function finishedScan({ s3, outputs }: LocalStack, scanId: string): FinishedScan {
-  const [Bucket, prefix] = [outputs.ResultsBucket, `scans/${scanId}/`];
+function folderOf({ s3, outputs }: LocalStack, prefix: string): ResultsFolder {
+  const Bucket = outputs.ResultsBucket;
   return {
     uri: `s3://${Bucket}/${prefix}`,
     async read(path: string): Promise<Uint8Array> {

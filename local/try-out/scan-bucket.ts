@@ -3,6 +3,7 @@ import { ExitCode } from '../../lib/cli/exit-code.ts';
 import { say } from '../../lib/cli/messages.ts';
 import type { CommandContext } from '../../lib/cli/run-command.ts';
 import { messageOf, UsageError } from '../../lib/support/errors.ts';
+import { REPORT_HTML } from '../../lib/workflow/layout.ts';
 import type { S3Server } from '../local-stack.ts';
 import { runScan, type ScanJob } from './run-scan.ts';
 
@@ -53,6 +54,9 @@ async function configuredServer({ bucket, resultsBucket }: BucketJob, signal: Ab
 export async function scanBucket(job: BucketJob, { signal, whenInterrupted }: CommandContext): Promise<ExitCode> {
   const s3 = await configuredServer(job, signal);
   whenInterrupted(() => `To resume, run it again with --scan-id ${job.scanId}.`);
-  await runScan({ ...job, s3 }, signal, async ({ uri }) => say(`The scan is at ${uri}.`));
+  await runScan({ ...job, s3 }, signal, async ({ uri, reports }) => {
+    say(`The scan is at ${uri}.`);
+    say(`The report is at ${reports.uri}${REPORT_HTML}`);
+  });
   return ExitCode.done;
 }

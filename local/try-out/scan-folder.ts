@@ -8,6 +8,7 @@ import { countFailures, MANIFEST_PATH, type Manifest } from '../../lib/scan/form
 import { codeOf, UsageError } from '../../lib/support/errors.ts';
 import { countOf, formatBytes } from '../../lib/support/format.ts';
 import { sum } from '../../lib/support/sum.ts';
+import { DUPLICATES_CSV, REPORT_HTML } from '../../lib/workflow/layout.ts';
 import { startEmbeddedS3 } from '../s3/embedded-s3.ts';
 import { FolderBucket } from '../s3/folder-bucket.ts';
 import { CLI, printDuplicates } from './print-duplicates.ts';
@@ -54,6 +55,7 @@ async function keep(scan: FinishedScan, out: string): Promise<Manifest> {
     await mkdir(dirname(join(out, path)), { recursive: true });
     await writeFile(join(out, path), await scan.read(path));
   }
+  for (const name of [DUPLICATES_CSV, REPORT_HTML]) await writeFile(join(out, name), await scan.reports.read(name));
   return manifest;
 }
 
@@ -78,5 +80,6 @@ export async function scanFolder(job: FolderJob, context: CommandContext): Promi
   await printDuplicates(out, context);
   say(`The scan is kept in ${shown(out)}. For its digests, as sha256sum prints them:`);
   say(`  node ${shellWord(shown(CLI))} export ${shellWord(shown(out))} --format sha256sum`);
+  say(`Open the report in a browser: ${join(out, REPORT_HTML)}`);
   return countFailures(manifest) > 0 ? ExitCode.partial : ExitCode.done;
 }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { hash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { jsonLines, runCli } from '../support/cli.ts';
@@ -51,6 +51,8 @@ test("gives each of a folder's files its SHA-256, and prints the duplicates safe
     stdout,
   );
   assert.match(stderr, /Left out loop: it is a symbolic link/);
+  assert.ok(stderr.endsWith(` ${join(out, 'report.html')}\n`), stderr);
+  assert.match(readFileSync(join(out, 'report.html'), 'utf8'), /5\.0 kB/);
 });
 
 test('ends on Ctrl-C, and leaves no scan', async () => {

@@ -6,7 +6,7 @@ import { describeChanges, type ScanRequest } from '../scan-request.ts';
 import { type FileStore, hasFiles, type ScanStore } from '../store/file-store.ts';
 import { decide, readJson, requireJson } from '../store/json-files.ts';
 
-const PLAN_PATH = 'plan.json';
+export const PLAN_PATH = 'plan.json';
 const WORK_VERSION = 1;
 
 export interface Plan {

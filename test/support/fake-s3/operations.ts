@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Bucket, StoredObject, Traits } from './bucket.ts';
 import { listObjects } from './listing.ts';
+import { multipartOperations } from './multipart.ts';
 import { Refusal, type Reply, type S3Request } from './protocol.ts';
 
 export interface Operation {
@@ -129,4 +130,5 @@ export const operations: Operation[] = [
   },
   { name: 'PutObject', matches: onObject('PUT'), run: putObject },
   { name: 'DeleteObject', matches: onObject('DELETE'), run: deleteObject },
+  ...multipartOperations,
 ];

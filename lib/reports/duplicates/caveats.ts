@@ -1,0 +1,37 @@
+import type { Scan } from '../../scan/open-scan.ts';
+import { UnfinishedScan } from '../../scan/unfinished-scan.ts';
+import { countOf, formatCount } from '../../support/format.ts';
+import { sum } from '../../support/sum.ts';
+
+function unfinished(scan: Scan): string[] {
+  if (!(scan instanceof UnfinishedScan)) return [];
+  const objects = countOf(scan.manifest.objects, 'object');
+  return [`${scan.location} is unfinished: only its ${objects} so far were compared, from files without a checksum.`];
+}
+
+function withoutDigest({ manifest, location }: Scan): string[] {
+  const reasons = Object.entries(manifest.unhashed).filter(([reason, count]) => reason !== 'unique-size' && count > 0);
+  if (reasons.length === 0) return [];
+  const objects = countOf(
+    sum(reasons, ([, count]) => count),
+    'object has',
+    'objects have',
+  );
+  const itemized = reasons.map(([reason, count]) => `${formatCount(count)} ${reason}`).join(', ');
+  return [`${objects} no digest (${itemized}), so duplicates may be missing. See ${location}unhashed/.`];
+}
+
+function uniqueSizes({ manifest, location }: Scan): string[] {
+  const count = manifest.unhashed['unique-size'];
+  if (!count) return [];
+  return [
+    `${location} skipped ${countOf(count, 'object')} whose size was unique only within that scan, so duplicates ` +
+      'across scans may be missing. Scan again without --only-candidates.',
+  ];
+}
+
+/** Every reason why the duplicates found in these scans may not be all that there are. */
+export function caveatsOf(scans: readonly Scan[]): string[] {
+  const kinds = scans.length > 1 ? [unfinished, withoutDigest, uniqueSizes] : [unfinished, withoutDigest];
+  return scans.flatMap((scan) => kinds.flatMap((kind) => kind(scan)));
+}

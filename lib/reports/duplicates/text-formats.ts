@@ -1,0 +1,35 @@
+import { formatS3Uri } from '../../s3/s3-uri.ts';
+import { formatBytes, formatCount } from '../../support/format.ts';
+import { printable } from '../../support/printable.ts';
+import { spreadsheetLine } from '../../support/spreadsheet-csv.ts';
+import { type GroupSlice, reclaimableBytes } from './groups.ts';
+
+const TABLE_MEMBERS = 5;
+
+export const CSV_HEADER = 'sha256,size,copies,reclaimable_bytes,bucket,key,last_modified\n';
+
+export function csvLines(slice: GroupSlice): string {
+  const group = [slice.sha256, slice.size, slice.copies, reclaimableBytes(slice)];
+  return slice.members
+    .map(({ bucket, key, lastModified }) => spreadsheetLine([...group, bucket, key, lastModified]))
+    .join('');
+}
+
+export function jsonLines({ sha256, size, copies, members }: GroupSlice): string {
+  return members.map(({ bucket, key }) => `${JSON.stringify({ sha256, size, copies, bucket, key })}\n`).join('');
+}
+
+function tableRow(reclaimable: string, copies: string, size: string, rest: string): string {
+  return `${reclaimable.padStart(11)}  ${copies.padStart(10)}  ${size.padStart(8)}  ${rest}\n`;
+}
+
+export const TABLE_HEADER = tableRow('RECLAIMABLE', 'COPIES', 'SIZE', 'SHA-256 AND OBJECTS');
+
+/** A group and its first few members, from its first slice. */
+export function tableLines(slice: GroupSlice): string {
+  const { sha256, size, copies, members } = slice;
+  const names = members.slice(0, TABLE_MEMBERS).map(({ bucket, key }) => printable(formatS3Uri(bucket, key)));
+  if (copies > names.length) names.push(`and ${formatCount(copies - names.length)} more`);
+  const head = tableRow(formatBytes(reclaimableBytes(slice)), formatCount(copies), formatBytes(size), sha256);
+  return `${head}${names.map((name) => tableRow('', '', '', name)).join('')}\n`;
+}

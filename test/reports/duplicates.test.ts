@@ -1,0 +1,100 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import fc from 'fast-check';
+import { findDuplicates } from '../../lib/reports/duplicates/find-duplicates.ts';
+import { FolderWaste } from '../../lib/reports/duplicates/folder-waste.ts';
+import { openScan } from '../../lib/scan/open-scan.ts';
+import { hashedRow, writeScan } from '../support/write-scan.ts';
+
+async function slicesIn(folders, options = {}) {
+  const scans = await Promise.all(folders.map((folder) => openScan(folder, assert.fail)));
+  return (await Array.fromAsync(findDuplicates(scans, options))).flat();
+}
+
+test('gives what replaying the scans from oldest to newest gives', async () => {
+  const keys = ['a', 'a/1', 'a/2', 'b/1', 'b/😀', 'b/\uffff', 'c'];
+  const scan = fc.record({
+    bucket: fc.constantFrom('one', 'two'),
+    prefixes: fc.constantFrom([''], ['a/'], ['a', 'c'], ['b/']),
+    exhaustive: fc.boolean(),
+    bodies: fc.tuple(...keys.map(() => fc.constantFrom('x', 'x', 'yy', '', 'unhashed', 'absent'))),
+  });
+  const property = fc.asyncProperty(fc.array(scan, { minLength: 1, maxLength: 4 }), async (scans) => {
+    const state = new Map();
+    const folders = scans.map(({ bodies, ...options }, day) => {
+      const rows = [];
+      for (const [at, key] of keys.entries()) {
+        const [name, body] = [`${options.bucket} ${key}`, bodies[at]];
+        if (!options.prefixes.some((prefix) => key.startsWith(prefix))) continue;
+        if (body !== 'absent' || options.exhaustive) state.set(name, body);
+        if (body !== 'absent')
+          rows.push(body === 'unhashed' ? { key, reason: 'denied', detail: '' } : hashedRow(key, body));
+      }
+      return writeScan(rows, { ...options, at: `2026-06-0${day + 1}T00:00:00.000Z` });
+    });
+    const expected = ['x', 'yy']
+      .map((body) => [...state.keys()].filter((name) => state.get(name) === body).sort())
+      .filter((names) => names.length > 1);
+    const found = await slicesIn([...folders.slice(1), folders[0]]);
+    const groups = found.map(({ members }) => members.map(({ bucket, key }) => `${bucket} ${key}`).sort());
+    assert.deepEqual(groups.sort(), expected.sort());
+  });
+  await fc.assert(property, { seed: 1, numRuns: 150 });
+});
+
+test('groups of any size come whole, in consecutive slices, most reclaimable bytes first', async () => {
+  const counts = [50_000, 65, 64, 33, 32, 2];
+  const rows = counts.flatMap((count) =>
+    Array.from({ length: count }, (_, at) => ({ ...hashedRow(`${count}/${1e6 + at}`, `${count}`), size: 7 })),
+  );
+  const slices = await slicesIn([writeScan(rows)]);
+  const listed = slices.flatMap(({ copies, offset, members }) =>
+    members.map(({ key }, at) => (key === `${copies}/${1e6 + offset + at}` ? key : 'misplaced')),
+  );
+  assert.deepEqual(
+    listed,
+    rows.map(({ key }) => key),
+  );
+  assert.ok(slices.every(({ members }) => members.length > 0 && members.length <= 32));
+});
+
+test('a preferred member comes first, and otherwise the oldest', async () => {
+  const scan = writeScan([
+    hashedRow('a', 'x'),
+    { ...hashedRow('b', 'x'), lastModified: '2020-01-01T00:00:00.000Z' },
+    hashedRow('c', 'x'),
+  ]);
+  const order = async (options) => (await slicesIn([scan], options))[0].members.map(({ key }) => key).join('');
+  assert.equal(await order({}), 'bac');
+  assert.equal(await order({ prefer: (_bucket, key) => key === 'c' }), 'cba');
+});
+
+test('the waste of each folder is exact, also with more folders than are kept in memory', async () => {
+  const waste = new FolderWaste();
+  const expected = new Map();
+  for (let size = 1; size <= 12_000; size++) {
+    const key = `${['a', 'a-b', '', 'a/'][size % 4]}/${size % 7001}/${size % 3 ? 'file' : 'deeper/'}`;
+    await waste.add([
+      {
+        size,
+        offset: 0,
+        members: [
+          { bucket: 'data', key: 'original/file' },
+          { bucket: 'data', key },
+        ],
+      },
+    ]);
+    for (const { index } of `data/${key}`.matchAll(/\//g)) {
+      const path = `data/${key}`.slice(0, index + 1);
+      expected.set(path, (expected.get(path) ?? 0) + size);
+    }
+  }
+  const { folders, count } = await waste.heaviest(100);
+  await waste.close();
+  assert.equal(count, expected.size);
+  assert.deepEqual(
+    folders.map(({ bytes }) => bytes),
+    [...expected.values()].sort((a, b) => b - a).slice(0, 100),
+  );
+  for (const { path, bytes } of folders) assert.equal(bytes, expected.get(path));
+});
