@@ -4,6 +4,8 @@ import type { Account } from './account.ts';
 import { Activity } from './activity.ts';
 import { Chaos } from './chaos.ts';
 import { Clock } from './clock.ts';
+import { StacksService } from './cloudformation/stacks-service.ts';
+import { EventBus } from './events/event-bus.ts';
 import type { Hooks } from './hooks.ts';
 import { EventSource } from './lambda/event-source.ts';
 import type { FunctionOverrides } from './lambda/function-settings.ts';
@@ -11,11 +13,15 @@ import { type LambdaLimits, LambdaService } from './lambda/lambda-service.ts';
 import type { Credentials } from './lambda/sandbox.ts';
 import type { EmbeddedS3 } from './s3/embedded-s3.ts';
 import { S3Service } from './s3/s3-service.ts';
+import { Schedule } from './scheduler/schedule.ts';
+import { Topics } from './sns/topics.ts';
 import type { Queue } from './sqs/queue.ts';
 import { SqsService } from './sqs/sqs-service.ts';
 import type { Execution } from './states/execution.ts';
 import { StateMachine } from './states/state-machine.ts';
+import { StatesService } from './states/states-service.ts';
 import { Resources, type Template } from './template/resources.ts';
+import { type EndpointOptions, UserEndpoints } from './user-endpoint.ts';
 
 const FAKE_CREDENTIALS: Credentials = { accessKeyId: 'test', secretAccessKey: 'test' };
 
@@ -41,6 +47,7 @@ export interface LocalStackOptions extends LambdaLimits {
 export class LocalStack {
   readonly clock = new Clock();
   readonly activity = new Activity();
+  readonly topics = new Topics();
   /** May be changed at any time. */
   readonly hooks: Hooks;
   readonly resources: Resources;
@@ -49,9 +56,12 @@ export class LocalStack {
   readonly #embeddedS3: EmbeddedS3 | undefined;
   readonly #s3Service: S3Service;
   readonly #sqs: SqsService;
+  readonly #events: EventBus;
   readonly #lambda: LambdaService;
   readonly #eventSources: EventSource[];
   readonly #stateMachines: StateMachine[];
+  readonly #schedules: Schedule[];
+  readonly #endpoints: UserEndpoints;
 
   private constructor(options: LocalStackOptions, server: S3Server, embeddedS3: EmbeddedS3 | undefined) {
     const { endpoint, region = 'us-east-1', credentials = FAKE_CREDENTIALS } = server;
@@ -64,14 +74,21 @@ export class LocalStack {
     this.#embeddedS3 = embeddedS3;
     this.#s3Service = new S3Service(endpoint);
     this.#sqs = new SqsService(account, resources);
-    const services = { s3: this.#s3Service, sqs: this.#sqs };
+    this.#events = new EventBus(resources, this.#sqs);
+    const states = new StatesService(() => this.#stateMachines);
+    const services = { s3: this.#s3Service, sqs: this.#sqs, states };
+    this.#endpoints = new UserEndpoints({ ...services, cloudformation: new StacksService(resources.outputs) });
+    this.#schedules = resources.ofType('AWS::Scheduler::Schedule').map((one) => new Schedule(resources, one, states));
     this.#lambda = new LambdaService({ account, services, credentials }, resources, options);
     this.#eventSources = resources
       .ofType('AWS::Lambda::EventSourceMapping')
       .map((resource) => new EventSource(account, resource, this.#lambda, this.#sqs));
     this.#stateMachines = resources
       .ofType('AWS::StepFunctions::StateMachine')
-      .map((resource) => new StateMachine(account, resources, resource, { lambda: this.#lambda, s3: this.s3 }));
+      .map(
+        (resource) =>
+          new StateMachine(account, resources, resource, { lambda: this.#lambda, s3: this.s3, topics: this.topics }),
+      );
   }
 
   /** Deploys the template. Whatever in it is neither emulated nor known to be harmless is refused. */
@@ -107,6 +124,21 @@ export class LocalStack {
     return machine.start(input, name);
   }
 
+  /** Delivers each schedule's input to its target. The same time again is a repeated delivery. */
+  fireSchedules(scheduledAt = new Date(this.clock.now())): Execution[] {
+    return this.#schedules.map((schedule) => schedule.fire(scheduledAt));
+  }
+
+  /** A URL at which the CLI finds the stack, its state machine and S3. It closes with the stack. */
+  openEndpoint(options: EndpointOptions = {}): Promise<string> {
+    return this.#endpoints.open(options);
+  }
+
+  /** Puts an event on the default bus, and says how many targets of the template's rules got it. */
+  putEvent(event: object): number {
+    return this.#events.put(event);
+  }
+
   /** A function goes by its handler's name: `hasher` for `lambda/hasher.ts`. */
   invoke(functionName: string, event: unknown): Promise<unknown> {
     return this.#lambda.invoke(functionName, event);
@@ -118,6 +150,7 @@ export class LocalStack {
 
   async close(): Promise<void> {
     for (const source of this.#eventSources) source.close();
+    this.#endpoints.close();
     this.clock.close();
     const stopped = this.#stateMachines.map((machine) => machine.close());
     await this.#lambda.close();

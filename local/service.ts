@@ -6,7 +6,7 @@ import type { Permission, Role } from './role.ts';
 export type Lineage = Readonly<Record<string, number>>;
 
 export interface Caller {
-  readonly role: Role;
+  readonly role: Pick<Role, 'refusal'>;
   readonly lineage: Lineage;
 }
 

@@ -1,17 +1,14 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { buffer } from 'node:stream/consumers';
 import { BucketsumError } from '../../lib/support/errors.ts';
 import type { Account } from '../account.ts';
 import { count } from '../activity.ts';
 import { AwsError } from '../aws-error.ts';
+import { readCall } from '../read-call.ts';
 import { discardReply, sendReply } from '../send-reply.ts';
-import type { Reply, Service, Services } from '../service.ts';
-import { unsupported } from '../template/resources.ts';
+import type { Reply, Services } from '../service.ts';
 import type { Invocation } from './invocation.ts';
-
-const NO_BODY = Buffer.alloc(0);
 
 /** The sandbox behind a gateway. */
 export interface Client {
@@ -60,9 +57,7 @@ export class Gateway {
 
   async #answer(request: IncomingMessage, invocation: Invocation): Promise<Reply | undefined> {
     const { activity, hooks } = this.#account;
-    const service = this.#serviceFor(request);
-    const hasBody = request.method !== 'GET' && request.method !== 'HEAD';
-    const call = service.parse(request, hasBody ? await buffer(request) : NO_BODY);
+    const { service, call } = await readCall(this.#services, request);
     const { operation, writes, bucket, key } = call;
     const planned = invocation.killAt(call);
     const kill = (await hooks.onRequest?.({ invocation: invocation.info, operation, writes, bucket, key })) ?? planned;
@@ -80,12 +75,5 @@ export class Gateway {
   #kill(invocation: Invocation): undefined {
     if (this.#client.invocation === invocation) this.#client.kill(invocation.death());
     return undefined;
-  }
-
-  #serviceFor({ headers }: IncomingMessage): Service {
-    const name = /\/([^/]+)\/aws4_request/.exec(headers.authorization ?? '')?.[1];
-    const service = this.#services[name ?? ''];
-    if (!service) throw unsupported(name ? `the service ${name}` : 'unsigned requests');
-    return service;
   }
 }

@@ -1,6 +1,5 @@
 import { AwsError } from '../aws-error.ts';
 import type { Fault, InvocationInfo, Kill } from '../hooks.ts';
-import type { Role } from '../role.ts';
 import type { Call, Caller, Lineage } from '../service.ts';
 
 /** A function's failure, with the cause that Step Functions would show. */
@@ -11,7 +10,7 @@ export function functionError(errorType: string, errorMessage: string, trace?: s
 /** One call of a handler, and the fault that is in store for it. */
 export class Invocation implements Caller {
   readonly info: InvocationInfo;
-  readonly role: Role;
+  readonly role: Caller['role'];
   readonly lineage: Lineage;
   readonly fault: Fault | undefined;
   readonly #seen = { requests: 0, writes: 0 };

@@ -3,6 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import { z } from 'zod';
 import { sum } from '../../lib/support/sum.ts';
 import type { Account } from '../account.ts';
+import { jsonReply } from '../json-reply.ts';
 import type { Call, Caller, Reply, Service } from '../service.ts';
 import { type Resources, unsupported } from '../template/resources.ts';
 import { Queue } from './queue.ts';
@@ -63,10 +64,6 @@ const OPERATIONS: Record<string, Operation> = {
     },
   },
 };
-
-function jsonReply(status: number, body: object): Reply {
-  return { status, headers: { 'content-type': 'application/x-amz-json-1.0' }, body: JSON.stringify(body) };
-}
 
 /** The template's queues, and the part of SQS's API that functions use. */
 export class SqsService implements Service {

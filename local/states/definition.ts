@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { BucketsumError } from '../../lib/support/errors.ts';
+import { PUBLISH_RESOURCE } from '../sns/topics.ts';
 import { parseStrictly } from '../template/resources.ts';
 
 const path = z.string().startsWith('$');
@@ -51,7 +52,7 @@ function s3Parameters(...fields: string[]): z.ZodType<Record<string, string>> {
 const task = z.strictObject({
   Type: z.literal('Task'),
   ...work,
-  Resource: z.string().regex(/^arn:aws:lambda:.*:function:/),
+  Resource: z.union([z.string().regex(/^arn:aws:lambda:.*:function:/), z.literal(PUBLISH_RESOURCE)]),
   Parameters: template.optional(),
   TimeoutSeconds: z.int().min(1).optional(),
 });

@@ -26,6 +26,8 @@ export class Execution {
   readonly name: string;
   readonly arn: string;
   readonly input: unknown;
+  readonly startedAt: number;
+  stoppedAt: number | undefined;
   /** Rejects only on a fault in the local stack or in a hook. */
   readonly finished: Promise<Outcome>;
   /** Undefined while it runs. */
@@ -38,10 +40,12 @@ export class Execution {
     this.name = name;
     this.arn = `${stateMachineArn.replace(':stateMachine:', ':execution:')}${label ? `/${label}` : ''}:${name}`;
     this.input = input;
+    this.startedAt = account.clock.now();
     this.#interpreter = new Interpreter(account, perform);
     setMaxListeners(0, this.#abort.signal);
     this.finished = this.#run(account, request).then((outcome) => {
       this.outcome = outcome;
+      this.stoppedAt = account.clock.now();
       return outcome;
     });
   }
@@ -57,7 +61,7 @@ export class Execution {
 
   async #run({ clock }: Account, { definition, stateMachineArn, roleArn }: ExecutionRequest): Promise<Outcome> {
     const { signal } = this.#abort;
-    const StartTime = new Date(clock.now()).toISOString();
+    const StartTime = new Date(this.startedAt).toISOString();
     const context = {
       Execution: { Id: this.arn, Name: this.name, Input: this.input, RoleArn: roleArn, StartTime, RedriveCount: 0 },
       StateMachine: { Id: stateMachineArn, Name: stateMachineArn.split(':').at(-1) },

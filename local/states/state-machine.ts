@@ -8,6 +8,7 @@ import { AwsError } from '../aws-error.ts';
 import { Deferred } from '../deferred.ts';
 import type { LambdaService } from '../lambda/lambda-service.ts';
 import { Role } from '../role.ts';
+import { PUBLISH_RESOURCE, type Topics } from '../sns/topics.ts';
 import { parseStrictly, type Resource, type Resources } from '../template/resources.ts';
 import { type Definition, parseDefinition, type TaskState } from './definition.ts';
 import { Execution, type ExecutionRequest } from './execution.ts';
@@ -24,25 +25,32 @@ const propertiesSchema = z.object({
 interface Integrations {
   readonly lambda: LambdaService;
   readonly s3: S3Client;
+  readonly topics: Topics;
 }
 
 /** A Standard state machine of the template, acting under its own role. */
 export class StateMachine implements MapHost {
   readonly arn: string;
+  /** The definition as JSON. */
+  readonly source: string;
   readonly files: MapFiles;
   /** In the order of their start, the children of Distributed Maps included. */
   readonly executions: Execution[] = [];
   readonly #account: Account;
   readonly #lambda: LambdaService;
+  readonly #topics: Topics;
   readonly #definition: Definition;
   readonly #roleArn: string;
   readonly #role: Role;
 
-  constructor(account: Account, resources: Resources, { id, arn, properties }: Resource, { lambda, s3 }: Integrations) {
+  constructor(account: Account, resources: Resources, { id, arn, properties }: Resource, integrations: Integrations) {
+    const { lambda, s3, topics } = integrations;
     const { DefinitionString, RoleArn } = parseStrictly(propertiesSchema, properties, id);
     this.arn = arn;
     this.#account = account;
+    this.source = DefinitionString;
     this.#lambda = lambda;
+    this.#topics = topics;
     this.#definition = parseDefinition(DefinitionString, id);
     this.#roleArn = RoleArn;
     this.#role = new Role(resources, RoleArn);
@@ -80,6 +88,11 @@ export class StateMachine implements MapHost {
 
   async #invoke({ Resource, TimeoutSeconds }: TaskState, input: unknown, signal: AbortSignal): Promise<unknown> {
     signal.throwIfAborted();
+    if (Resource === PUBLISH_RESOURCE) {
+      return this.#topics.publish(input, (arn) =>
+        this.#authorize('sns:Publish', arn, 'SNS.AuthorizationErrorException'),
+      );
+    }
     this.#authorize('lambda:InvokeFunction', Resource, 'Lambda.AWSLambdaException');
     const { promise: timedOut, reject } = new Deferred<never>();
     const timeOut = (): void => reject(new AwsError('States.Timeout', `The task took over ${TimeoutSeconds} seconds.`));

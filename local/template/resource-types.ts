@@ -24,18 +24,23 @@ const iam =
 const byArn = (_name: string, arn: string): string => arn;
 
 const RUN: Record<string, ResourceType> = {
+  'AWS::Events::Rule': { arn: regional('events', 'rule/') },
   'AWS::IAM::ManagedPolicy': { arn: iam('policy'), ref: byArn },
   'AWS::IAM::Policy': { arn: iam('inline-policy') },
   'AWS::IAM::Role': { nameProperty: 'RoleName', arn: iam('role') },
   'AWS::Lambda::EventSourceMapping': { arn: regional('lambda', 'event-source-mapping:') },
   'AWS::Lambda::Function': { nameProperty: 'FunctionName', arn: regional('lambda', 'function:') },
   'AWS::S3::Bucket': { nameProperty: 'BucketName', arn: (name) => `arn:aws:s3:::${name}` },
+  'AWS::Scheduler::Schedule': { nameProperty: 'Name', arn: regional('scheduler', 'schedule/default/') },
+  'AWS::SNS::Topic': { nameProperty: 'TopicName', nameAttribute: 'TopicName', arn: regional('sns', ''), ref: byArn },
   'AWS::SQS::Queue': {
     nameProperty: 'QueueName',
     nameAttribute: 'QueueName',
     arn: regional('sqs', ''),
     ref: (name) => `${GATEWAY_PLACEHOLDER}/${ACCOUNT_ID}/${name}`,
   },
+  'AWS::SQS::QueuePolicy': { arn: regional('sqs', 'policy:') },
+  'Custom::S3BucketNotifications': { arn: regional('s3', 'notifications:') },
   'AWS::StepFunctions::StateMachine': {
     nameProperty: 'StateMachineName',
     nameAttribute: 'Name',
@@ -44,7 +49,7 @@ const RUN: Record<string, ResourceType> = {
   },
 };
 
-/** These have no bearing on a scan. The two resource policies only demand TLS, which loopback does without. */
+/** These have no bearing on a scan. The bucket policy only demands TLS, which loopback does without. */
 const IGNORED: Record<string, ResourceType> = {
   'AWS::CDK::Metadata': { arn: regional('cdk', '') },
   'AWS::CloudWatch::Alarm': { arn: regional('cloudwatch', 'alarm:') },
@@ -52,7 +57,6 @@ const IGNORED: Record<string, ResourceType> = {
   'AWS::Logs::LogGroup': { nameProperty: 'LogGroupName', arn: regional('logs', 'log-group:', ':*') },
   'AWS::Logs::QueryDefinition': { arn: regional('logs', 'query-definition:') },
   'AWS::S3::BucketPolicy': { arn: regional('s3', 'policy:') },
-  'AWS::SQS::QueuePolicy': { arn: regional('sqs', 'policy:') },
 };
 
 export const RESOURCE_TYPES: Readonly<Record<string, ResourceType>> = { ...RUN, ...IGNORED };
