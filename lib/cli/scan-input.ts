@@ -24,7 +24,13 @@ export function withScan<T>(
   });
 }
 
-export function warnOfUnhashed({ manifest, location }: Pick<Scan, 'manifest' | 'location'>): void {
+export function warnOfUnhashed({
+  manifest,
+  location,
+}: {
+  manifest: Pick<Scan['manifest'], 'objects' | 'hashed' | 'unhashed'>;
+  location: string;
+}): void {
   const count = manifest.objects - manifest.hashed;
   if (count === 0) return;
   const reasons = Object.entries(manifest.unhashed).map(([reason, objects]) => `${formatCount(objects)} ${reason}`);

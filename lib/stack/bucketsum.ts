@@ -1,12 +1,17 @@
+import type { Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { HASHER } from '../reports/cost/hasher-model.ts';
+import { scanMetric } from './metrics.ts';
+import { createMonitoring } from './monitoring.ts';
 import type { BucketsumProps } from './props.ts';
 import { createResultsBucket } from './results-bucket.ts';
 import { createScanFunctions } from './scan-functions.ts';
 import { createScanStateMachine } from './scan-state-machine.ts';
+import { createSchedules } from './schedules.ts';
+import { UploadHashing } from './upload-hashing.ts';
 import { validateProps } from './validate-props.ts';
 import { WorkQueue } from './work-queue.ts';
 
@@ -39,8 +44,32 @@ export class Bucketsum extends Construct {
       logRetention,
     });
     batches.feed(functions.hasher, { batchSize: 1, maxConcurrency: maxHashers });
+    if (props.hashUploads) new UploadHashing(this, 'Uploads', { ...props, kmsKeys, resultsBucket, logRetention });
 
-    this.stateMachine = createScanStateMachine(this, { functions, resultsBucket, maxListers });
+    this.stateMachine = createScanStateMachine(this, { functions, resultsBucket, maxListers, topic: props.topic });
     this.resultsBucket = resultsBucket;
+    // These come last, as they take in all that is above.
+    createMonitoring(this, this.stateMachine, props.topic);
+    createSchedules(this, this.stateMachine, props);
+  }
+
+  /** Objects that scans gave a digest, read or kept. Like the other metrics, a sum over five minutes by default. */
+  metricObjectsHashed(options?: MetricOptions): Metric {
+    return scanMetric(this, 'ObjectsHashed', options);
+  }
+
+  /** Bytes that scans downloaded. */
+  metricBytesRead(options?: MetricOptions): Metric {
+    return scanMetric(this, 'BytesRead', options);
+  }
+
+  /** Objects that a finished scan could not hash. Those that it was asked to leave out are not among them. */
+  metricObjectsWithoutDigest(options?: MetricOptions): Metric {
+    return scanMetric(this, 'ObjectsWithoutDigest', options);
+  }
+
+  /** Batches that were sent again, as their message was gone while they were unfinished. */
+  metricLostBatches(options?: MetricOptions): Metric {
+    return scanMetric(this, 'LostBatches', options);
   }
 }

@@ -1,12 +1,16 @@
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Bucket, type IBucket } from 'aws-cdk-lib/aws-s3';
+import { ScheduleExpression } from 'aws-cdk-lib/aws-scheduler';
+import { Topic } from 'aws-cdk-lib/aws-sns';
 import type { Construct } from 'constructs';
 import { UsageError } from '../support/errors.ts';
 import type { BucketsumProps } from './props.ts';
 
 const BUCKET_NAME = /^[a-z0-9][a-z0-9._-]{1,61}[a-z0-9]$/;
 const KEY_ARN = /^arn:[\w-]+:kms:[\w-]+:\d{12}:key\/[\w-]+$/;
+const TOPIC_ARN = /^arn:[\w-]+:sns:[\w-]+:\d{12}:[\w-]+$/;
+const EXAMPLE_TOPIC = 'arn:aws:sns:us-east-1:111122223333:scans';
 const EXAMPLE_KEY = 'arn:aws:kms:us-east-1:111122223333:key/1234abcd-12ab-34cd-56ef-1234567890ab';
 
 /** Reads settings given as `-c name=value`, or in cdk.json. */
@@ -30,6 +34,15 @@ class ContextReader {
     const [value, another] = this.list(name, pattern, meaning, example);
     if (another !== undefined) throw wrongSetting(name, 'it takes only one value', example);
     return value;
+  }
+
+  /** Whole, with its commas. */
+  text(name: string): string | undefined {
+    return String(this.#scope.node.tryGetContext(name) ?? '').trim() || undefined;
+  }
+
+  flag(name: string): boolean {
+    return this.one(name, /^(true|false)$/, 'true or false', 'true') === 'true';
   }
 
   number(name: string, example: string): number | undefined {
@@ -63,12 +76,21 @@ export function propsFromContext(scope: Construct): BucketsumProps {
   const buckets = context.list('buckets', BUCKET_NAME, 'a bucket name', 'photos,invoices');
   if (buckets.length === 0) throw wrongSetting('buckets', 'it must name the buckets to scan', 'photos,invoices');
   const keys = context.list('kmsKeys', KEY_ARN, 'the ARN of a KMS key', EXAMPLE_KEY);
+  const schedule = context.text('schedule');
+  const topicArn = context.one('topicArn', TOPIC_ARN, 'the ARN of a standard SNS topic', EXAMPLE_TOPIC);
   return {
     buckets: buckets.map((name) => Bucket.fromBucketName(scope, `Bucket-${name}`, name)),
     kmsKeys: keys.map((arn, index) => Key.fromKeyArn(scope, `Key-${index}`, arn)),
     resultsBucket: resultsBucketOf(scope, context),
     maxHashers: context.number('maxHashers', '64'),
     maxListers: context.number('maxListers', '8'),
+    schedule: schedule === undefined ? undefined : ScheduleExpression.expression(schedule),
+    maxCostUsd: context.number('maxCostUsd', '25'),
+    onlyCandidates: context.flag('onlyCandidates'),
+    includeInfrequentAccess: context.flag('includeInfrequentAccess'),
+    topic: topicArn === undefined ? undefined : Topic.fromTopicArn(scope, 'Topic', topicArn),
+    hashUploads: context.flag('hashUploads'),
+    maxUploadHashers: context.number('maxUploadHashers', '8'),
     logRetention: logRetentionOf(context),
   };
 }

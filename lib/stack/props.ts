@@ -1,6 +1,8 @@
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ScheduleExpression } from 'aws-cdk-lib/aws-scheduler';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
 
 export interface BucketsumProps {
   /** The buckets that may be scanned. The functions can only list and read them. */
@@ -37,11 +39,55 @@ export interface BucketsumProps {
   readonly maxListers?: number;
 
   /**
+   * When to scan each bucket. A run reads only what has changed since the bucket's last complete scan, and stands
+   * down if another scan of the whole bucket is running. A rate counts from the deployment, with a first run at once.
+   *
+   * @default - scans are started by hand
+   */
+  readonly schedule?: ScheduleExpression;
+
+  /**
+   * A scheduled scan whose estimate is above this many US dollars fails before it reads anything.
+   *
+   * @default - no ceiling
+   */
+  readonly maxCostUsd?: number;
+
+  /**
+   * Whether scheduled scans leave unread the objects of a size that no other has.
+   *
+   * @default false
+   */
+  readonly onlyCandidates?: boolean;
+
+  /**
+   * Gets each scan's summary as JSON, and the alarms.
+   *
+   * @default - nobody is told
+   */
+  readonly topic?: ITopic;
+
+  /**
    * Whether scheduled scans and new uploads are read in the storage classes that charge for retrieval.
    *
    * @default false
    */
   readonly includeInfrequentAccess?: boolean;
+
+  /**
+   * Hash objects as they are uploaded, and record deletions, under `uploads/` in the results bucket. Deploying this
+   * switches on EventBridge notifications for `buckets`, which must be in the stack's account and region.
+   *
+   * @default false
+   */
+  readonly hashUploads?: boolean;
+
+  /**
+   * How many hashers of uploads run at once, from 2 to 1,000.
+   *
+   * @default 2
+   */
+  readonly maxUploadHashers?: number;
 
   /**
    * How long logs are kept.

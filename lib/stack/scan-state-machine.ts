@@ -1,4 +1,5 @@
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import {
   Choice,
   Condition,
@@ -11,15 +12,19 @@ import {
 } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { acknowledge } from './acknowledge.ts';
+import { announceAfter } from './announce.ts';
 import { grantResultsKey } from './grants.ts';
 import { invokeStep } from './invoke-step.ts';
 import { createListingMap } from './listing-map.ts';
+import { createReportStates } from './report-states.ts';
 import type { ScanFunctions } from './scan-functions.ts';
+import { afterPlan, grantDescribeExecutions } from './turn-taking.ts';
 
 export interface ScanStateMachineProps {
   readonly functions: ScanFunctions;
   readonly resultsBucket: IBucket;
   readonly maxListers: number;
+  readonly topic?: ITopic;
 }
 
 /** Plan, list, reconcile until every batch is hashed, finish. */
@@ -27,7 +32,7 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
   const { functions, resultsBucket, maxListers } = props;
   const scope = new Construct(parent, 'Scan');
   const planEvent = TaskInput.fromObject({
-    input: JsonPath.entirePayload,
+    input: JsonPath.executionInput,
     executionArn: JsonPath.executionId,
     startTime: JsonPath.executionStartTime,
   });
@@ -37,20 +42,22 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
   const wait = new Wait(scope, 'Wait for hashers', { time: WaitTime.secondsPath('$.waitSeconds') });
   const finish = invokeStep(scope, 'Finish', functions.finish);
 
-  plan.next(
-    new Choice(scope, 'Complete already?').when(Condition.booleanEquals('$.complete', true), finish).otherwise(listing),
-  );
+  plan.next(afterPlan(scope, plan).when(Condition.booleanEquals('$.complete', true), finish).otherwise(listing));
   listing.next(reconcile);
   reconcile.next(
     new Choice(scope, 'All hashed?').when(Condition.booleanEquals('$.done', true), finish).otherwise(wait),
   );
   wait.next(reconcile);
+  finish.next(createReportStates(scope, functions.report));
+  if (props.topic) announceAfter(scope, finish, props.topic);
 
   const stateMachine = new StateMachine(scope, 'StateMachine', {
     comment: 'bucketsum: gives every object of a bucket its SHA-256',
     definitionBody: DefinitionBody.fromChainable(plan),
   });
   grantResultsKey(stateMachine, resultsBucket);
+  grantDescribeExecutions(scope, functions.plan, stateMachine);
+  props.topic?.grantPublish(stateMachine);
   acknowledge(
     stateMachine,
     'SF1',

@@ -3,9 +3,9 @@ import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource, type SqsEventSourceProps } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Queue, QueueEncryption } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
+import { HASHER_TIMEOUT_SECONDS } from '../workflow/lease.ts';
 
-/** Short, so that the work of a hasher that died is taken up again soon. */
-export const HASHER_TIMEOUT = Duration.seconds(180);
+export const HASHER_TIMEOUT = Duration.seconds(HASHER_TIMEOUT_SECONDS);
 const VISIBILITY_TIMEOUT = Duration.seconds(240);
 /** Generous, because a delivery that Lambda throttles counts as a receive. */
 const MAX_RECEIVES = 12;

@@ -25,6 +25,8 @@ const FIELDS = {
   includeInfrequentAccess: flag,
   allowCrossRegion: flag,
   requesterPays: flag,
+  exclusive: flag,
+  scheduledAt: [z.optional(z.iso.datetime()), 'a time in UTC', '"2027-01-03T02:00:00Z"'],
 } as const;
 
 type Field = keyof typeof FIELDS;

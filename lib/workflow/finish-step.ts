@@ -1,4 +1,4 @@
-import { MANIFEST_PATH, type Manifest } from '../scan/format/manifest.ts';
+import { countFailures, MANIFEST_PATH, type Manifest } from '../scan/format/manifest.ts';
 import { readManifest } from '../scan/format/read-manifest.ts';
 import { finishScan } from '../scan/work/finish.ts';
 import { readPlan } from '../scan/work/plan.ts';
@@ -13,13 +13,18 @@ export interface ScanSummary
   readonly manifest: string;
 }
 
+export function summaryOf(scanId: string, scan: string, manifest: Manifest): ScanSummary {
+  const { bucket, objects, hashed, bytes, bytesRead, unhashed } = manifest;
+  return { scanId, scan, manifest: scan + MANIFEST_PATH, bucket, objects, hashed, bytes, bytesRead, unhashed };
+}
+
 export async function finishStep(workflow: Workflow, { scanId }: ScanState): Promise<ScanSummary> {
   const store = workflow.storeOf(scanId);
-  const manifest = (await readManifest(store.results)) ?? (await finishScan(store, await readPlan(store.work)));
+  const earlier = await readManifest(store.results);
+  const manifest = earlier ?? (await finishScan(store, await readPlan(store.work)));
   await recordComplete(workflow, scanId, manifest);
-  const { bucket, objects, hashed, bytes, bytesRead, unhashed } = manifest;
-  const scan = store.results.location;
-  const summary = { scanId, scan, manifest: scan + MANIFEST_PATH, bucket, objects, hashed, bytes, bytesRead, unhashed };
-  workflow.log.info('Finished', summary);
+  const summary = summaryOf(scanId, store.results.location, manifest);
+  if (!earlier) workflow.count({ ObjectsWithoutDigest: countFailures(manifest) });
+  workflow.log.info('Finished', { ...summary });
   return summary;
 }

@@ -1,6 +1,8 @@
+import { filesIn } from '../scan/format/manifest.ts';
 import { hashBatch } from '../scan/hashing/hash-batch.ts';
 import { readSharedSizes } from '../scan/reading-less/survey.ts';
 import { readPlan } from '../scan/work/plan.ts';
+import { sum } from '../support/sum.ts';
 import { TaskPool } from '../support/task-pool.ts';
 import { leaseIsAlive } from './lease.ts';
 import { MAX_HOPS, park } from './parking.ts';
@@ -27,6 +29,10 @@ export async function hashStep(workflow: Workflow, message: BatchMessage, pause:
   const hasher = { store, reader, bucket: plan.request.bucket, pool, meter, carry, sharedSizes, signal: pause };
   const result = await hashBatch(hasher, batchId);
   log.info('Hashed', { scanId, batchId, state: result.state, ...meter });
+  // A message that comes again finds its batch done, and adds nothing.
+  const hashed =
+    result.state === 'done' && meter.objects > 0 ? sum(filesIn(result.receipt, 'parts'), ({ rows }) => rows) : 0;
+  workflow.count({ ObjectsHashed: hashed, BytesRead: meter.bytes });
 
   if (result.state === 'untouched') throw new Error(`Batch ${batchId} got nowhere before the function's deadline.`);
   if (result.state !== 'again') return;

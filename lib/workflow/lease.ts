@@ -5,6 +5,9 @@ const LEASE_PATH = 'lease.json';
 /** Covers a step that is throttled or retried. */
 const GRACE_SECONDS = 180;
 
+/** Short, so that the work of a hasher that died is taken up again soon. It looks at the lease only as it begins. */
+export const HASHER_TIMEOUT_SECONDS = 180;
+
 interface Lease {
   readonly expiresAt: number;
 }
@@ -15,7 +18,10 @@ export function renewLease(work: FileStore, seconds: number): Promise<void> {
   return work.write(LEASE_PATH, jsonBytes(lease));
 }
 
+export async function leaseExpiry(work: FileStore): Promise<number> {
+  return (await readJson<Lease>(work, LEASE_PATH))?.expiresAt ?? 0;
+}
+
 export async function leaseIsAlive(work: FileStore): Promise<boolean> {
-  const lease = await readJson<Lease>(work, LEASE_PATH);
-  return lease !== undefined && Date.now() < lease.expiresAt;
+  return (await leaseExpiry(work)) > Date.now();
 }

@@ -8,8 +8,10 @@ import { UsageError } from '../support/errors.ts';
 import { sha256Hex } from '../support/sha256.ts';
 import { refuseCrossRegion } from './cost-guards.ts';
 import { type ExecutionInput, parseExecutionInput } from './execution-input.ts';
+import { linkExecution } from './execution-links.ts';
 import { LATEST, latestComplete } from './latest-scan.ts';
 import { WORK_LIFETIME_DAYS, WORK_PREFIX } from './layout.ts';
+import { type DescribeExecution, type Postponed, type StoodDown, takeTurn } from './turns/take-turn.ts';
 import type { ScanState, Workflow } from './workflow.ts';
 
 const SHARDS_PATH = 'shards.json';
@@ -25,6 +27,7 @@ export interface PlanEvent {
 export interface PlanSettings {
   readonly buckets: readonly string[];
   readonly shards: number;
+  readonly describeExecution: DescribeExecution;
 }
 
 export interface PlanOutput extends ScanState {
@@ -35,7 +38,11 @@ export interface PlanOutput extends ScanState {
   readonly mapResultsPrefix: string;
 }
 
-export async function planStep(workflow: Workflow, settings: PlanSettings, event: PlanEvent): Promise<PlanOutput> {
+export async function planStep(
+  workflow: Workflow,
+  settings: PlanSettings,
+  event: PlanEvent,
+): Promise<PlanOutput | StoodDown | Postponed> {
   const input = parseExecutionInput(event.input, settings.buckets);
   const { scanId: givenId, bucket, maxCostUsd } = input;
   const runId = sha256Hex(`${event.executionArn} ${event.startTime}`).slice(0, 12);
@@ -43,12 +50,16 @@ export async function planStep(workflow: Workflow, settings: PlanSettings, event
   const store = workflow.storeOf(scanId);
   const request = requestOf(input);
   if (!input.allowCrossRegion) await refuseCrossRegion(workflow, request);
+  const run = { scanId, executionArn: event.executionArn };
+  const obstacle = await takeTurn(workflow, settings.describeExecution, { ...run, input });
+  if (obstacle) return obstacle;
   const plan = await planScan(store, { request, runId, prepare: () => prepare(workflow, request, settings.shards) });
   const complete = isComplete(plan);
   if (!complete) {
     refuseExpiring(scanId, plan);
     await store.work.create(SHARDS_PATH, jsonBytes(plan.shards.map((_, shard) => ({ shard }))));
   }
+  await linkExecution((id) => workflow.storeOf(id).work, run);
   // What an earlier execution left in the queue is unknown, so a resumed scan enqueues everything in one place.
   const hold = !complete && (plan.runId !== runId || maxCostUsd !== undefined || request.onlyCandidates === true);
   const folder = `${WORK_PREFIX}${scanId}/`;

@@ -106,6 +106,7 @@ async function resendLost(round: Round, ledger: Ledger): Promise<Ledger> {
   if (now - quietSince < QUIET_MS) return { ...ledger, quietSince };
   const pending = await mapConcurrently(ledger.pending, PARALLEL_READS, (batch) => countLoss(round, batch));
   round.workflow.log.warn('Sending lost batches again', { scanId: round.scanId, batches: pending.length });
+  round.workflow.count({ LostBatches: pending.length });
   await send(round, pending);
   return moved(ledger, { pending });
 }

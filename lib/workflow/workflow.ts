@@ -2,6 +2,7 @@ import type { Connection } from '../s3/connection.ts';
 import type { ScanRequest } from '../scan/scan-request.ts';
 import type { FileStore, ScanStore } from '../scan/store/file-store.ts';
 import type { BatchLimits } from '../scan/work/batch.ts';
+import type { Counts } from './metrics.ts';
 
 /** A pointer to a batch. */
 export interface BatchMessage {
@@ -28,6 +29,8 @@ export interface Workflow {
   readonly queue: BatchQueue;
   readonly log: Log;
   readonly limits: BatchLimits;
+  /** Adds to the stack's CloudWatch metrics. */
+  count(counts: Counts): void;
   connectionFor(request: Pick<ScanRequest, 'requesterPays'>): Promise<Connection>;
   storeOf(scanId: string): ScanStore;
   /** What is known of a scanned bucket across its scans. */

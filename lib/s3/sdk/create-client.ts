@@ -5,12 +5,16 @@ const ignore = (): void => undefined;
 /** Without a logger, the SDK writes its warnings to the console. */
 const SILENT = { debug: ignore, info: ignore, warn: ignore, error: ignore };
 
-/** A client that prints nothing. Its version is pinned, so the warning about later ones is not for our users. */
 export function createClient(config: S3ClientConfig): S3Client {
+  return createQuietly((logger) => new S3Client({ logger, ...config }));
+}
+
+/** A client that prints nothing. Its version is pinned, so the warning about later ones is not for our users. */
+export function createQuietly<Client>(create: (logger: typeof SILENT) => Client): Client {
   const before = process.env[NO_VERSION_WARNING];
   process.env[NO_VERSION_WARNING] = 'true';
   try {
-    return new S3Client({ logger: SILENT, ...config });
+    return create(SILENT);
   } finally {
     if (before === undefined) delete process.env[NO_VERSION_WARNING];
     else process.env[NO_VERSION_WARNING] = before;

@@ -8,6 +8,7 @@ import { S3Store } from '../../scan/store/s3-store.ts';
 import { BUCKETS_PREFIX, SCANS_PREFIX, WORK_PREFIX } from '../layout.ts';
 import type { Workflow } from '../workflow.ts';
 import { setting } from './environment.ts';
+import { publishCounts } from './publish-counts.ts';
 import { SqsQueue } from './sqs-queue.ts';
 
 /** The share of a function's time that is kept for saving its work, and the most that this takes. */
@@ -28,6 +29,7 @@ async function openWorkflow(): Promise<Workflow> {
     recordsOf: (scanned) => new S3Store(connection, bucket, BUCKETS_PREFIX + scanned),
     queue: new SqsQueue(setting('QUEUE_URL')),
     log: logger,
+    count: publishCounts,
     limits: { objects: Number(setting('BATCH_OBJECTS')), bytes: Number(setting('BATCH_BYTES')) },
     storeOf: (scanId) => ({
       results: new S3Store(connection, bucket, SCANS_PREFIX + scanId),
@@ -42,7 +44,13 @@ function named(error: unknown): unknown {
   return isRefusal ? new ScanError(error.message, { cause: error }) : error;
 }
 
-/** A Lambda handler that keeps its connections between invocations. `secondsLeft` leaves time to save work. */
+/** Leaves time to save work. */
+export function secondsLeftIn(context: Context): number {
+  const seconds = context.getRemainingTimeInMillis() / 1000;
+  return seconds - Math.min(RESERVE.seconds, seconds * RESERVE.share);
+}
+
+/** A Lambda handler that keeps its connections between invocations. */
 export function handlerOf<Event extends object, Result>(
   step: (workflow: Workflow, event: Event, secondsLeft: number) => Promise<Result>,
 ): (event: Event, context: Context) => Promise<Result> {
@@ -51,8 +59,7 @@ export function handlerOf<Event extends object, Result>(
     logger.addContext(context);
     try {
       workflow ??= await openWorkflow();
-      const seconds = context.getRemainingTimeInMillis() / 1000;
-      return await step(workflow, event, seconds - Math.min(RESERVE.seconds, seconds * RESERVE.share));
+      return await step(workflow, event, secondsLeftIn(context));
     } catch (error) {
       logger.error('Failed', { scanId: 'scanId' in event ? event.scanId : undefined, error });
       throw named(error);

@@ -1,0 +1,73 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import type { ExecutionInput } from '../../workflow/execution-input.ts';
+import { followCommand } from '../deployed/command-lines.ts';
+import { addDeploymentOptions, type DeploymentOptions, scanId } from '../deployed/options.ts';
+import { ExitCode } from '../exit-code.ts';
+import { examples } from '../help.ts';
+import { say } from '../messages.ts';
+import { requestOf } from '../reading-options.ts';
+import { type CommandContext, runCommand } from '../run-command.ts';
+
+interface StartOptions extends DeploymentOptions, Omit<ExecutionInput, 'bucket' | 'prefixes'> {
+  readonly wait: boolean;
+}
+
+function dollars(text: string): number {
+  if (/^\d+(\.\d+)?$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Give an amount in US dollars, such as 25 or 0.50.');
+}
+
+export function registerStart(program: Command): void {
+  const command = program
+    .command('start')
+    .summary('start a scan on the deployed stack')
+    .description("Start a scan on the deployed stack, follow it, and print the execution's output as JSON.")
+    .argument('<source...>', 's3://BUCKET or s3://BUCKET/PREFIX, all in one bucket')
+    .option('--scan-id <id>', 'name the scan, or resume the unfinished one of this name', scanId)
+    .option('--since <id>', 'keep the digests of unchanged objects from this scan, or from "latest"', scanId)
+    .option('--only-candidates', 'do not read objects of a size that no other has')
+    .option('--max-cost-usd <dollars>', 'read nothing if the estimate is above this', dollars)
+    .option('--force-read', 'read objects even if S3 has their SHA-256')
+    .option('--include-infrequent-access', 'also read the storage classes that charge for retrieval')
+    .option('--allow-cross-region', "accept the transfer charges of a bucket outside the stack's region")
+    .option('--requester-pays', 'accept the charges of a Requester Pays bucket')
+    .option('--no-wait', "print the execution's ARN and leave it running")
+    .addHelpText(
+      'after',
+      examples({
+        'A whole bucket, for at most 50 dollars': 'start s3://photos --max-cost-usd 50',
+        'Only what has changed, without waiting': 'start s3://photos --since latest --no-wait',
+      }),
+    )
+    .action((sources: string[], options: StartOptions) => runCommand((context) => start(sources, options, context)));
+  addDeploymentOptions(command);
+}
+
+async function inputOf(sources: string[], options: StartOptions): Promise<ExecutionInput> {
+  const { bucket, prefixes } = requestOf(sources, {});
+  const { stack, stateMachine, profile, region, endpointUrl, wait, ...fields } = options;
+  const { parseExecutionInput } = await import('../../workflow/execution-input.ts');
+  return parseExecutionInput({ bucket, ...(!prefixes.includes('') && { prefixes }), ...fields }, [bucket]);
+}
+
+async function start(sources: string[], options: StartOptions, context: CommandContext): Promise<ExitCode> {
+  const input = await inputOf(sources, options);
+  const { withDeployment } = await import('../deployed/deployment.ts');
+  const { ScanWatch } = await import('../deployed/scan-watch.ts');
+  const { tellStatus } = await import('../deployed/verdict.ts');
+  const print = (value: object): Promise<void> => context.output.write(`${JSON.stringify(value, null, 2)}\n`);
+
+  return withDeployment(options, async (deployment) => {
+    context.signal.throwIfAborted();
+    const executionArn = await deployment.start(input);
+    say(`Started ${executionArn}`);
+    if (!options.wait) {
+      say(`To follow it: ${followCommand(options, input.scanId)}`);
+      await print({ executionArn });
+      return ExitCode.done;
+    }
+    const status = await new ScanWatch(deployment, executionArn).follow(context);
+    if (status.output) await print(status.output);
+    return tellStatus(options, status);
+  });
+}

@@ -1,0 +1,59 @@
+import type { Command } from 'commander';
+import { UsageError } from '../../support/errors.ts';
+import type { ScanSummary } from '../../workflow/finish-step.ts';
+import type { Deployment } from '../deployed/deployment.ts';
+import { addDeploymentOptions, type DeploymentOptions, scanId } from '../deployed/options.ts';
+import type { ExitCode } from '../exit-code.ts';
+import { examples } from '../help.ts';
+import { type CommandContext, runCommand } from '../run-command.ts';
+
+interface StatusOptions extends DeploymentOptions {
+  readonly follow?: boolean;
+}
+
+export function registerStatus(program: Command): void {
+  const command = program
+    .command('status')
+    .summary('show how a scan on the deployed stack stands')
+    .description("Print a deployed scan's state, progress and output as JSON.")
+    .argument('[scan-id]', 'default: the newest scan, scheduled or not', scanId)
+    .option('--follow', 'show progress until the scan ends')
+    .addHelpText(
+      'after',
+      examples({ 'The newest scan': 'status', 'Wait for one scan to end': 'status photos-2027-01 --follow' }),
+    )
+    .action((id: string | undefined, options: StatusOptions) => runCommand((context) => status(id, options, context)));
+  addDeploymentOptions(command);
+}
+
+async function status(id: string | undefined, options: StatusOptions, context: CommandContext): Promise<ExitCode> {
+  const { executionOfScan } = await import('../../workflow/execution-links.ts');
+  const { withDeployment } = await import('../deployed/deployment.ts');
+  const { ScanWatch } = await import('../deployed/scan-watch.ts');
+  const { tellStatus, tellSummary } = await import('../deployed/verdict.ts');
+  const print = (value: object): Promise<void> => context.output.write(`${JSON.stringify(value, null, 2)}\n`);
+
+  return withDeployment(options, async (deployment) => {
+    const executionArn = await (id ? executionOfScan(deployment.workOf, id) : deployment.newest());
+    if (executionArn) {
+      const watch = new ScanWatch(deployment, executionArn);
+      const found = await (options.follow ? watch.follow(context) : watch.look());
+      await print(found);
+      return tellStatus(options, found);
+    }
+    if (!id) throw new UsageError('The stack has run no scan in the last 90 days. Begin one with "bucketsum start".');
+    const output = await summaryOfOld(deployment, id);
+    await print({ scanId: id, status: 'SUCCEEDED', output });
+    return tellSummary(output);
+  });
+}
+
+/** A scan outlives the working file that names its execution. */
+async function summaryOfOld(deployment: Deployment, id: string): Promise<ScanSummary> {
+  const { readManifest } = await import('../../scan/format/read-manifest.ts');
+  const { summaryOf } = await import('../../workflow/finish-step.ts');
+  const results = deployment.resultsOf(id);
+  const manifest = await readManifest(results);
+  if (manifest) return summaryOf(id, results.location, manifest);
+  throw new UsageError(`There is no scan at ${results.location}. "bucketsum status" alone shows the newest.`);
+}

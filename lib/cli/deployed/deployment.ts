@@ -1,0 +1,113 @@
+import { randomUUID } from 'node:crypto';
+import {
+  DescribeExecutionCommand,
+  ListExecutionsCommand,
+  type SFNClient,
+  StartExecutionCommand,
+} from '@aws-sdk/client-sfn';
+import type { Connection } from '../../s3/connection.ts';
+import type { FileStore } from '../../scan/store/file-store.ts';
+import { S3Store } from '../../scan/store/s3-store.ts';
+import type { ExecutionInput } from '../../workflow/execution-input.ts';
+import type { ScanSummary } from '../../workflow/finish-step.ts';
+import { SCANS_PREFIX, WORK_PREFIX } from '../../workflow/layout.ts';
+import type { StoodDown } from '../../workflow/turns/take-turn.ts';
+import { withConnection } from '../connection.ts';
+import { explained, openClients } from './aws-clients.ts';
+import { type DeploymentNames, findDeployment } from './find-deployment.ts';
+import type { DeploymentOptions } from './options.ts';
+
+export interface Execution {
+  readonly executionArn: string;
+  readonly status?: string;
+  readonly startedAt?: Date;
+  readonly stoppedAt?: Date;
+  readonly input: ExecutionInput;
+  readonly output?: ScanSummary | StoodDown;
+  readonly error?: string;
+  readonly cause?: string;
+}
+
+/** A function's error comes wrapped in JSON, with its stack. */
+function unwrap(cause: string): string {
+  try {
+    return JSON.parse(cause).errorMessage ?? cause;
+  } catch {
+    return cause;
+  }
+}
+
+/** A deployed state machine and its results bucket. */
+export class Deployment {
+  readonly options: DeploymentOptions;
+  readonly #names: DeploymentNames;
+  readonly #states: SFNClient;
+  readonly #connection: Connection;
+
+  constructor(options: DeploymentOptions, names: DeploymentNames, states: SFNClient, connection: Connection) {
+    this.options = options;
+    this.#names = names;
+    this.#states = states;
+    this.#connection = connection;
+  }
+
+  readonly workOf = (scanId: string): FileStore =>
+    new S3Store(this.#connection, this.#names.resultsBucket, WORK_PREFIX + scanId);
+
+  resultsOf(scanId: string): FileStore {
+    return new S3Store(this.#connection, this.#names.resultsBucket, SCANS_PREFIX + scanId);
+  }
+
+  /** Returns the execution's ARN. It is named here, so that a request that is retried starts it once. */
+  async start(input: ExecutionInput): Promise<string> {
+    const { stateMachineArn } = this.#names;
+    const command = new StartExecutionCommand({ stateMachineArn, name: randomUUID(), input: JSON.stringify(input) });
+    return String((await explained('states:StartExecution', stateMachineArn, this.#states.send(command))).executionArn);
+  }
+
+  async describe(executionArn: string): Promise<Execution> {
+    const describing = this.#states.send(new DescribeExecutionCommand({ executionArn }));
+    const reply = await explained('states:DescribeExecution', executionArn, describing);
+    return {
+      executionArn,
+      status: reply.status,
+      startedAt: reply.startDate,
+      stoppedAt: reply.stopDate,
+      input: JSON.parse(reply.input ?? '{}'),
+      output: reply.output ? JSON.parse(reply.output) : undefined,
+      error: reply.error,
+      cause: reply.cause && unwrap(reply.cause),
+    };
+  }
+
+  /** The ARN of the newest execution that did not stand down. */
+  async newest(): Promise<string | undefined> {
+    const { stateMachineArn } = this.#names;
+    let nextToken: string | undefined;
+    do {
+      const listing = this.#states.send(new ListExecutionsCommand({ stateMachineArn, nextToken }));
+      const page = await explained('states:ListExecutions', stateMachineArn, listing);
+      for (const listed of page.executions ?? []) {
+        const { executionArn, output } = await this.describe(String(listed.executionArn));
+        if (!output || !('stoodDown' in output)) return executionArn;
+      }
+      nextToken = page.nextToken;
+    } while (nextToken);
+    return undefined;
+  }
+}
+
+export async function withDeployment<T>(
+  options: DeploymentOptions,
+  work: (deployment: Deployment) => Promise<T>,
+): Promise<T> {
+  const clients = await openClients(options);
+  const { states, region } = clients;
+  try {
+    const names = await findDeployment(clients, options);
+    const settings = { profile: options.profile, endpointUrl: options.endpointUrl, region };
+    return await withConnection(settings, (connection) => work(new Deployment(options, names, states, connection)));
+  } finally {
+    states.destroy();
+  }
+}
