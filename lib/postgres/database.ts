@@ -1,14 +1,19 @@
+import { pipeline } from 'node:stream/promises';
 import pg from 'pg';
+import copyStreams from 'pg-copy-streams';
 import { BucketsumError, codeOf, messageOf, UsageError } from '../support/errors.ts';
 import { untilAborted } from '../support/until-aborted.ts';
+
+export const BEGIN = 'begin isolation level read committed';
+export const NOTHING_CHANGED = 'Nothing was changed.';
 
 const CONNECT_TIMEOUT_MS = 15_000;
 const URL_FORM = 'Write it as postgres://USER:PASSWORD@HOST:PORT/DATABASE, with the password percent-encoded.';
 
 /** Ends the server's work soon after its client has gone. Not every version and platform has the setting. */
-const WATCH_CLIENT = `
+const watchClient = (scope: 'local' | 'session'): string => `
   do $$ begin
-    set local client_connection_check_interval = '1s';
+    set ${scope} client_connection_check_interval = '1s';
   exception when others then null;
   end $$`;
 
@@ -41,9 +46,9 @@ async function connect(client: pg.Client): Promise<void> {
   }
 }
 
-function explained(cause: unknown, connectionLost: boolean): unknown {
+function explained(cause: unknown, connectionLost: boolean, aftermath: string): unknown {
   if (cause instanceof pg.DatabaseError) {
-    return new BucketsumError(`PostgreSQL reports: ${cause.message}. Nothing was changed.`, { cause });
+    return new BucketsumError(`PostgreSQL reports: ${cause.message}. ${aftermath}`, { cause });
   }
   if (!connectionLost || cause instanceof BucketsumError) return cause;
   return new BucketsumError(`The connection to PostgreSQL broke: ${messageOf(cause)}. Run the command again.`, {
@@ -51,14 +56,20 @@ function explained(cause: unknown, connectionLost: boolean): unknown {
   });
 }
 
-/** Runs `work` in one transaction, on a connection of its own. Any failure, and the signal, roll it back. */
-export async function inTransaction<T>(
-  url: string,
-  signal: AbortSignal | undefined,
+export interface Session {
+  readonly databaseUrl: string;
+  readonly signal?: AbortSignal;
+}
+
+/** `finish` is beyond the signal's reach, since interrupting a commit would leave its outcome unknown. */
+async function connected<T>(
+  { databaseUrl, signal }: Session,
+  aftermath: () => string,
   work: (client: pg.Client) => Promise<T>,
+  finish?: string,
 ): Promise<T> {
   signal?.throwIfAborted();
-  const client = clientFor(url);
+  const client = clientFor(databaseUrl);
   let connectionLost = false;
   client.on('error', () => {
     connectionLost = true;
@@ -67,16 +78,40 @@ export async function inTransaction<T>(
   signal?.addEventListener('abort', hangUp);
   try {
     await connect(client);
-    await client.query(`begin isolation level read committed; ${WATCH_CLIENT}`);
     const result = await (signal ? untilAborted(work(client), signal) : work(client));
-    // From here on an interruption would leave the outcome unknown.
     signal?.removeEventListener('abort', hangUp);
-    await client.query('commit');
+    if (finish) await client.query(finish);
     await client.end();
     return result;
   } catch (error) {
     signal?.removeEventListener('abort', hangUp);
     hangUp();
-    throw signal?.aborted ? signal.reason : explained(error, connectionLost);
+    throw signal?.aborted ? signal.reason : explained(error, connectionLost, aftermath());
   }
+}
+
+/** Runs `work` in one transaction, on a connection of its own. Any failure, and the signal, roll it back. */
+export function inTransaction<T>(session: Session, work: (client: pg.Client) => Promise<T>): Promise<T> {
+  const begin = async (client: pg.Client): Promise<T> => {
+    await client.query(`${BEGIN}; ${watchClient('local')}`);
+    return work(client);
+  };
+  return connected(session, () => NOTHING_CHANGED, begin, 'commit');
+}
+
+/** For work that commits as it goes. After an error from the server, `aftermath` tells the user what stands. */
+export function inSession<T>(
+  session: Session,
+  aftermath: () => string,
+  work: (client: pg.Client) => Promise<T>,
+): Promise<T> {
+  return connected(session, aftermath, async (client) => {
+    await client.query(watchClient('session'));
+    return work(client);
+  });
+}
+
+/** Streams lines in COPY's text format, with commas between the fields. */
+export function copyInto(client: pg.Client, table: string, lines: AsyncIterable<string>): Promise<void> {
+  return pipeline(lines, client.query(copyStreams.from(`copy ${table} from stdin (format text, delimiter ',')`)));
 }

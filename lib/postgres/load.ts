@@ -1,4 +1,4 @@
-import { inTransaction } from './database.ts';
+import { inTransaction, type Session } from './database.ts';
 import { type MergeCounts, merge } from './merge.ts';
 import type { Observations } from './observations.ts';
 import { indexDigests, prepareSchema } from './schema.ts';
@@ -8,10 +8,8 @@ import { Tables } from './tables.ts';
 
 export type LoadStep = 'waiting' | 'copying' | 'merging' | 'indexing';
 
-export interface LoadOptions extends StagingEvents {
-  readonly databaseUrl: string;
+export interface LoadOptions extends Session, StagingEvents {
   readonly table: TableName;
-  readonly signal?: AbortSignal;
   onStep?(step: LoadStep): void;
 }
 
@@ -21,11 +19,11 @@ export interface LoadResult extends MergeCounts {
 }
 
 /** Compiling plans costs a small load more than the load itself, and gains a large one little. */
-const TUNING = `set local work_mem = '64MB'; set local jit = off`;
+export const TUNING = `set local work_mem = '64MB'; set local jit = off`;
 
 /** Loads all of the observations or none of them, creating the tables if need be. */
 export function loadObservations({ batches, covered }: Observations, options: LoadOptions): Promise<LoadResult> {
-  return inTransaction(options.databaseUrl, options.signal, async (client) => {
+  return inTransaction(options, async (client) => {
     await client.query(TUNING);
     const tables = await Tables.locate(client, options.table);
     await tables.lock(client, () => options.onStep?.('waiting'));
@@ -39,8 +37,7 @@ export function loadObservations({ batches, covered }: Observations, options: Lo
 
     if (created) {
       options.onStep?.('indexing');
-      await indexDigests(client, tables);
-      await client.query(`analyze ${tables.sql.objects}, ${tables.sql.tombstones}`);
+      await client.query(indexDigests(tables));
     }
     return { table: tables.label(), ...counts };
   });

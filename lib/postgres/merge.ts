@@ -1,7 +1,7 @@
 // Each key ends at its newest observation, whatever the order of loads: in the objects if that has a digest, in the
 // tombstones if it has none, and in neither if it is a covering scan that did not see the key. At equal times a
 // tombstone beats a digest, and a greater digest a lesser one.
-import type pg from 'pg';
+import pg from 'pg';
 import { holdsNul } from '../support/copy-text.ts';
 import type { CoveredPrefix } from './observations.ts';
 import { OBJECT_COLUMNS } from './schema.ts';
@@ -54,43 +54,50 @@ const removeRevived = ({ tombstones }: Names): string => `
   delete from ${tombstones} kept using ${STAGING} staged
   where ${SAME_KEY} and staged.sha256 is not null and kept.observed_at < staged.observed_at`;
 
-async function rowsChanged(client: pg.Client, statement: string, values?: string[]): Promise<number> {
-  return (await client.query(statement, values)).rowCount ?? 0;
+export interface MergeStep {
+  readonly sql: string;
+  /** What the rows that it changes count as. */
+  readonly tally?: keyof MergeCounts;
 }
 
 /** Removes all that is older than a scan below its prefix, and notes the scan, so that it cannot come back. */
-async function cover(client: pg.Client, names: Names, { bucket, prefix, observedAt }: CoveredPrefix): Promise<number> {
+function cover(names: Names, { bucket, prefix, observedAt }: CoveredPrefix): MergeStep[] {
+  const literal = pg.escapeLiteral;
   // LIKE can use the primary key on every version; starts_with cannot.
-  const pattern = `${prefix.replace(/[\\%_]/g, '\\$&')}%`;
-  const removeOlder = (table: string, column: string): Promise<number> =>
-    rowsChanged(client, `delete from ${table} where bucket = $1 and ${column} like $2 and observed_at < $3`, [
-      bucket,
-      pattern,
-      observedAt,
-    ]);
-  await removeOlder(names.coverage, 'prefix');
-  await client.query(`insert into ${names.coverage} values ($1, $2, $3) on conflict do nothing`, [
-    bucket,
-    prefix,
-    observedAt,
-  ]);
-  await removeOlder(names.tombstones, 'key');
-  return removeOlder(names.objects, 'key');
+  const pattern = literal(`${prefix.replace(/[\\%_]/g, '\\$&')}%`);
+  const removeOlder = (table: string, column: string): string => `
+  delete from ${table} where bucket = ${literal(bucket)} and ${column} like ${pattern} and observed_at < ${literal(observedAt)}`;
+  const note = `
+  insert into ${names.coverage} values (${[bucket, prefix, observedAt].map(literal).join(', ')}) on conflict do nothing`;
+  return [
+    { sql: removeOlder(names.coverage, 'prefix') },
+    { sql: note },
+    { sql: removeOlder(names.tombstones, 'key') },
+    { sql: removeOlder(names.objects, 'key'), tally: 'removed' },
+  ];
 }
 
-/** Brings the staged rows into the tables. */
+/** The statements that bring the staged rows into the tables. */
+export function mergeSteps({ sql: names }: Tables, covered: readonly CoveredPrefix[]): MergeStep[] {
+  return [
+    { sql: dropOutdated(names) },
+    { sql: writeTombstones(names) },
+    { sql: removeBuried(names), tally: 'removed' },
+    { sql: writeObjects(names), tally: 'written' },
+    { sql: removeRevived(names) },
+    ...covered.filter(({ prefix }) => !holdsNul(prefix)).flatMap((scanned) => cover(names, scanned)),
+  ];
+}
+
 export async function merge(
   client: pg.Client,
-  { sql }: Tables,
+  tables: Tables,
   covered: readonly CoveredPrefix[],
 ): Promise<MergeCounts> {
-  await client.query(dropOutdated(sql));
-  await client.query(writeTombstones(sql));
-  let removed = await rowsChanged(client, removeBuried(sql));
-  const written = await rowsChanged(client, writeObjects(sql));
-  await client.query(removeRevived(sql));
-  for (const scanned of covered) {
-    if (!holdsNul(scanned.prefix)) removed += await cover(client, sql, scanned);
+  const counts = { written: 0, removed: 0 };
+  for (const { sql, tally } of mergeSteps(tables, covered)) {
+    const { rowCount } = await client.query(sql);
+    if (tally) counts[tally] += rowCount ?? 0;
   }
-  return { written, removed };
+  return counts;
 }

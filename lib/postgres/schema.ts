@@ -2,13 +2,13 @@ import type pg from 'pg';
 import { UsageError } from '../support/errors.ts';
 import type { Relation, Tables } from './tables.ts';
 
-const SCHEMA_VERSION = 1;
-const VERSION_COLUMN = 'bucketsum_schema_version';
+export const SCHEMA_VERSION = 1;
+export const VERSION_COLUMN = 'bucketsum_schema_version';
 
 export const OBJECT_COLUMNS = ['bucket', 'key', 'sha256', 'size', 'etag', 'last_modified', 'version_id', 'observed_at'];
 
 // A rescan renews observed_at in every row. With half of each page free, that touches no index.
-function definitions({ sql: { objects, tombstones, coverage, duplicates, schema } }: Tables): string {
+export function definitions({ sql: { objects, tombstones, coverage, duplicates, schema } }: Tables): string {
   return `
     create table ${objects} (
       bucket text collate "C" not null,
@@ -45,6 +45,11 @@ function definitions({ sql: { objects, tombstones, coverage, duplicates, schema 
     insert into ${schema} values (${SCHEMA_VERSION})`;
 }
 
+/** When the table was dropped to start afresh, what was noted about its rows must go too. */
+export function dropLeftovers({ sql: { duplicates, tombstones, coverage, schema } }: Tables): string {
+  return `drop view if exists ${duplicates}; drop table if exists ${tombstones}, ${coverage}, ${schema}`;
+}
+
 function unrelated(tables: Tables, relation: Relation): UsageError {
   return new UsageError(
     `${tables.label(relation)} exists, and bucketsum did not create it. Choose another name with --table.`,
@@ -65,7 +70,7 @@ async function checkVersion(client: pg.Client, tables: Tables): Promise<void> {
   );
 }
 
-/** Creates the tables, or checks that those there are ours. Once new ones are filled, call `indexDigests`. */
+/** Creates the tables, or checks that those there are ours. Once new ones are filled, run `indexDigests`. */
 export async function prepareSchema(client: pg.Client, tables: Tables): Promise<{ created: boolean }> {
   await checkEncoding(client);
   const found = await tables.describe(client);
@@ -74,9 +79,7 @@ export async function prepareSchema(client: pg.Client, tables: Tables): Promise<
     const columns = found.get('objects');
     if (OBJECT_COLUMNS.every((column) => columns?.includes(column))) return { created: false };
     if (columns) throw unrelated(tables, 'objects');
-    // The table was dropped to start afresh, so what was noted about its rows must go too.
-    const { duplicates, tombstones, coverage, schema } = tables.sql;
-    await client.query(`drop view if exists ${duplicates}; drop table if exists ${tombstones}, ${coverage}, ${schema}`);
+    await client.query(dropLeftovers(tables));
   } else {
     const [taken] = found.keys();
     if (taken) throw unrelated(tables, found.has('objects') ? 'objects' : taken);
@@ -86,6 +89,6 @@ export async function prepareSchema(client: pg.Client, tables: Tables): Promise<
 }
 
 /** Digests are random, so an index built from all of them is much quicker than one that grows row by row. */
-export async function indexDigests(client: pg.Client, tables: Tables): Promise<void> {
-  await client.query(`create index on ${tables.sql.objects} (sha256)`);
+export function indexDigests({ sql: { objects, tombstones } }: Tables): string {
+  return `create index on ${objects} (sha256); analyze ${objects}, ${tombstones}`;
 }

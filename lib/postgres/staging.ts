@@ -1,11 +1,15 @@
-import { pipeline } from 'node:stream/promises';
 import type pg from 'pg';
-import copyStreams from 'pg-copy-streams';
-import { isHashed, type Row } from '../scan/format/rows.ts';
 import { copyTextDigest, copyTextField, holdsNul } from '../support/copy-text.ts';
-import type { Observations, ObservedRows } from './observations.ts';
+import { copyInto } from './database.ts';
+import type { Observations, ObservedRow, ObservedRows } from './observations.ts';
 
 export const STAGING = 'pg_temp.bucketsum_staging';
+
+export const CREATE_STAGING = `
+  create temporary table ${STAGING} (
+    observed_at timestamptz, bucket text collate "C", key text collate "C",
+    sha256 bytea, size bigint, etag text, last_modified timestamptz, version_id text, reason text
+  ) on commit drop`;
 
 export interface StagingEvents {
   /** Some more rows were sent, or passed over. */
@@ -15,8 +19,8 @@ export interface StagingEvents {
 }
 
 /** The columns from `sha256` to `reason`. */
-function factsOf(row: Row): string {
-  if (!isHashed(row)) return `\\N,\\N,\\N,\\N,\\N,${copyTextField(row.reason)}`;
+function factsOf(row: ObservedRow): string {
+  if (!('sha256' in row)) return `\\N,\\N,\\N,\\N,\\N,${copyTextField(row.reason)}`;
   const version = `${copyTextField(row.etag)},${copyTextField(row.lastModified)},${copyTextField(row.versionId)}`;
   return `${copyTextDigest(row.sha256)},${row.size},${version},\\N`;
 }
@@ -26,7 +30,7 @@ function linesOf({ bucket, observedAt, rows }: ObservedRows, events: StagingEven
   let text = '';
   for (const row of rows) {
     if (!holdsNul(row.key)) text += `${start},${copyTextField(row.key)},${factsOf(row)}\n`;
-    else if (isHashed(row)) events.onUnstorable?.(bucket, row.key);
+    else if ('sha256' in row) events.onUnstorable?.(bucket, row.key);
   }
   events.onRows?.(rows.length);
   return text;
@@ -34,14 +38,10 @@ function linesOf({ bucket, observedAt, rows }: ObservedRows, events: StagingEven
 
 /** Streams the rows into a table that lasts as long as the transaction. */
 export async function stage(client: pg.Client, batches: Observations['batches'], events: StagingEvents): Promise<void> {
-  await client.query(`
-    create temporary table ${STAGING} (
-      observed_at timestamptz, bucket text collate "C", key text collate "C",
-      sha256 bytea, size bigint, etag text, last_modified timestamptz, version_id text, reason text
-    ) on commit drop`);
+  await client.query(CREATE_STAGING);
   async function* text(): AsyncIterable<string> {
     for await (const batch of batches) yield linesOf(batch, events);
   }
-  await pipeline(text(), client.query(copyStreams.from(`copy ${STAGING} from stdin (format text, delimiter ',')`)));
+  await copyInto(client, STAGING, text());
   await client.query(`analyze ${STAGING}`);
 }

@@ -16,45 +16,62 @@ export type Relation = keyof typeof SUFFIXES;
 const MAX_IDENTIFIER_BYTES = 63;
 const MAX_NAME_BYTES = MAX_IDENTIFIER_BYTES - Math.max(...Object.values(SUFFIXES).map(({ length }) => length));
 
+export function quotedName({ schema, name }: TableName): string {
+  return (schema === undefined ? [name] : [schema, name]).map(pg.escapeIdentifier).join('.');
+}
+
 /** The table of objects and the relations that go with it, all in one schema. */
 export class Tables {
-  readonly #schema: string;
+  readonly #schema: string | undefined;
   readonly #name: string;
 
-  private constructor(schema: string, name: string) {
+  /** Without a schema, the names follow the search path. */
+  constructor({ schema, name }: TableName) {
+    if (Buffer.byteLength(name) > MAX_NAME_BYTES) {
+      throw new UsageError(`The table name "${name}" is too long. Choose one of at most ${MAX_NAME_BYTES} bytes.`);
+    }
     this.#schema = schema;
     this.#name = name;
   }
 
-  /** Finds a name's schema as a query would, or else as CREATE TABLE would. */
-  static async locate(client: pg.Client, { schema, name }: TableName): Promise<Tables> {
-    if (Buffer.byteLength(name) > MAX_NAME_BYTES) {
-      throw new UsageError(`The table name "${name}" is too long. Choose one of at most ${MAX_NAME_BYTES} bytes.`);
-    }
+  /** With the schema settled. */
+  static async locate(client: pg.Client, table: TableName): Promise<Tables> {
     const { rows } = await client.query<{ nspname: string }>(
-      `select nspname from pg_namespace where nspname = coalesce(
-         $1::name,
-         (select nspname from pg_class join pg_namespace n on n.oid = relnamespace where pg_class.oid = to_regclass($2)),
-         current_schema())`,
-      [schema, pg.escapeIdentifier(name)],
+      `select nspname from pg_namespace where nspname = ${new Tables(table).#schemaSql}`,
     );
-    if (rows[0]) return new Tables(rows[0].nspname, name);
-    const missing = schema === undefined ? 'on the search path' : `"${schema}"`;
+    if (rows[0]) return new Tables({ schema: rows[0].nspname, name: table.name });
+    const missing = table.schema === undefined ? 'on the search path' : `"${table.schema}"`;
     throw new UsageError(`The database has no schema ${missing}. Create it, or name another with --table.`);
+  }
+
+  /** Finds the schema as a query would, or else as CREATE TABLE would. */
+  get #schemaSql(): string {
+    if (this.#schema !== undefined) return `${pg.escapeLiteral(this.#schema)}::name`;
+    return `coalesce(
+    (select nspname from pg_class c join pg_namespace n on n.oid = relnamespace
+     where c.oid = to_regclass(${pg.escapeLiteral(this.sql.objects)})),
+    current_schema())`;
   }
 
   /** For people. */
   label(relation: Relation = 'objects'): string {
-    return `${this.#schema}.${this.#name}${SUFFIXES[relation]}`;
+    return `${this.#schema === undefined ? '' : `${this.#schema}.`}${this.#name}${SUFFIXES[relation]}`;
   }
 
-  /** Every name, qualified and quoted. */
+  /** Every name, quoted. */
   get sql(): Record<Relation, string> {
     const quoted = Object.entries(SUFFIXES).map(([relation, suffix]) => [
       relation,
-      `${pg.escapeIdentifier(this.#schema)}.${pg.escapeIdentifier(this.#name + suffix)}`,
+      quotedName({ schema: this.#schema, name: this.#name + suffix }),
     ]);
     return Object.fromEntries(quoted);
+  }
+
+  /** The number of the advisory lock, as SQL. Every release must derive the same one from the quoted name. */
+  get lockId(): string {
+    const name = pg.escapeLiteral(pg.escapeIdentifier(this.#name));
+    const text = `'bucketsum "' || replace(${this.#schemaSql}, '"', '""') || '".' || ${name}`;
+    return `('x' || left(encode(sha256(convert_to(${text}, 'UTF8')), 'hex'), 16))::bit(64)::bigint`;
   }
 
   /** The columns of each relation that exists. */
@@ -71,11 +88,9 @@ export class Tables {
 
   /** Keeps other loads of these tables out until the transaction ends. Readers are not held up. */
   async lock(client: pg.Client, onWait: () => void): Promise<void> {
-    // Every release must derive the same number from the name.
-    const id = `('x' || left(encode(sha256(convert_to('bucketsum ' || $1, 'UTF8')), 'hex'), 16))::bit(64)::bigint`;
-    const { rows } = await client.query(`select pg_try_advisory_xact_lock(${id}) as locked`, [this.sql.objects]);
+    const { rows } = await client.query(`select pg_try_advisory_xact_lock(${this.lockId}) as locked`);
     if (rows[0].locked) return;
     onWait();
-    await client.query(`select pg_advisory_xact_lock(${id})`, [this.sql.objects]);
+    await client.query(`select pg_advisory_xact_lock(${this.lockId})`);
   }
 }

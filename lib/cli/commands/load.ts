@@ -1,18 +1,22 @@
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import type { LoadResult, LoadStep } from '../../postgres/load.ts';
+import type { Observations } from '../../postgres/observations.ts';
 import { parseTableName, type TableName } from '../../postgres/table-name.ts';
 import type { ConnectionSettings } from '../../s3/connection.ts';
 import { formatS3Uri } from '../../s3/s3-uri.ts';
 import type { Scan } from '../../scan/open-scan.ts';
-import { UsageError } from '../../support/errors.ts';
+import type { Uploads } from '../../scan/open-uploads.ts';
 import { countOf, formatCount } from '../../support/format.ts';
-import { addConnectionOptions } from '../connection.ts';
+import { untilAborted } from '../../support/until-aborted.ts';
+import { addConnectionOptions, withLazyConnection } from '../connection.ts';
+import { DEFAULT_TABLE, databaseUrlOf, databaseUrlOption } from '../database-options.ts';
 import { ExitCode } from '../exit-code.ts';
 import { examples } from '../help.ts';
 import { say, warn } from '../messages.ts';
+import { nonEmpty } from '../option-values.ts';
 import { withProgress } from '../progress.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
-import { scanArgument, warnOfUnhashed, withScan } from '../scan-input.ts';
+import { warnOfUnhashed } from '../scan-input.ts';
 
 interface LoadOptions extends ConnectionSettings {
   readonly databaseUrl?: string;
@@ -22,6 +26,7 @@ interface LoadOptions extends ConnectionSettings {
 interface Target {
   readonly databaseUrl: string;
   readonly table: TableName;
+  readonly signal: AbortSignal;
 }
 
 /** What to show while the server works and there is nothing to count. */
@@ -35,43 +40,66 @@ const ACTIVITIES: Record<LoadStep, string | undefined> = {
 export function registerLoad(program: Command): void {
   const command = program
     .command('load')
-    .summary('load a scan into PostgreSQL')
+    .summary('load a scan, or upload files, into PostgreSQL')
     .description(
-      'Load a scan into PostgreSQL in one transaction, creating the table if need be. ' +
+      'Load a scan, or the files that hashUploads wrote, into PostgreSQL in one transaction, creating the table if need be. ' +
         'Each key ends at its newest observation, so scans can be loaded in any order, and again.',
     )
-    .addArgument(scanArgument())
-    .addOption(new Option('--database-url <url>', 'postgres://USER:PASSWORD@HOST:PORT/DATABASE').env('DATABASE_URL'))
-    .option('--table <name>', 'written as in SQL, with or without a schema', 's3_objects')
+    .argument('<scan>', 'a complete scan, uploads/ or one day of it: a folder, or s3://BUCKET/PREFIX', nonEmpty)
+    .addOption(databaseUrlOption())
+    .option('--table <name>', 'written as in SQL, with or without a schema', DEFAULT_TABLE)
     .addHelpText(
       'after',
       examples({
         'A scan in a folder': 'load scan --database-url postgres://localhost/app',
         "One of the stack's scans, with DATABASE_URL set": 'load s3://results/scans/weekly/ --table storage.objects',
+        'What was uploaded and deleted on one day': 'load s3://results/uploads/2026-07-01/',
       }),
     )
     .action((location: string, options: LoadOptions) => runCommand((context) => load(location, options, context)));
   addConnectionOptions(command);
 }
 
-function load(location: string, options: LoadOptions, context: CommandContext): Promise<ExitCode> {
-  const { databaseUrl } = options;
-  if (!databaseUrl) throw new UsageError('Name the database with --database-url, or set DATABASE_URL.');
-  const target = { databaseUrl, table: parseTableName(options.table) };
-  context.whenInterrupted(() => 'The table is as it was.');
-  return withScan(location, options, context.signal, (scan) => loadScan(scan, target, context.signal));
+function load(location: string, options: LoadOptions, { signal, whenInterrupted }: CommandContext): Promise<ExitCode> {
+  const target = { databaseUrl: databaseUrlOf(options), table: parseTableName(options.table), signal };
+  whenInterrupted(() => 'The table is as it was.');
+  return withLazyConnection(options, async (connect) => {
+    const { openScanOrUploads } = await import('../../scan/open-uploads.ts');
+    const source = await untilAborted(openScanOrUploads(location, connect), signal);
+    return 'manifest' in source ? loadScan(source, target) : loadUploads(source, target);
+  });
 }
 
-async function loadScan(scan: Scan, target: Target, signal: AbortSignal): Promise<ExitCode> {
-  const { loadObservations } = await import('../../postgres/load.ts');
+async function loadScan(scan: Scan, target: Target): Promise<ExitCode> {
   const { observationsOf } = await import('../../postgres/observations.ts');
-  const counters = { objects: 0, totalObjects: scan.manifest.objects, activity: undefined as string | undefined };
+  const result = await loadWithProgress(observationsOf(scan), target, scan.manifest.objects);
+  say(summaryOf(result, scan.manifest.hashed - result.unstorable));
+  warnOfUnhashed(scan);
+  return result.unstorable > 0 ? ExitCode.partial : ExitCode.done;
+}
+
+async function loadUploads(uploads: Uploads, target: Target): Promise<ExitCode> {
+  const { observationsOfUploads } = await import('../../postgres/observations.ts');
+  const result = await loadWithProgress(observationsOfUploads(uploads.rows()), target);
+  const { files, rows, digests } = uploads.seen;
+  if (files === 0) warn(`There are no files at ${uploads.location} yet.`);
+  else say(`Read ${countOf(rows, 'observation')} from ${countOf(files, 'file')}.`);
+  say(summaryOf(result, digests - result.unstorable));
+  return result.unstorable > 0 ? ExitCode.partial : ExitCode.done;
+}
+
+async function loadWithProgress(
+  observations: Observations,
+  target: Target,
+  totalObjects?: number,
+): Promise<LoadResult & { readonly unstorable: number }> {
+  const { loadObservations } = await import('../../postgres/load.ts');
+  const counters = { objects: 0, totalObjects, activity: undefined as string | undefined };
   let unstorable = 0;
 
   const result = await withProgress({ label: 'Loading', counters }, () =>
-    loadObservations(observationsOf(scan), {
+    loadObservations(observations, {
       ...target,
-      signal,
       onStep: (step) => {
         counters.activity = ACTIVITIES[step];
       },
@@ -84,10 +112,7 @@ async function loadScan(scan: Scan, target: Target, signal: AbortSignal): Promis
       },
     }),
   );
-
-  say(summaryOf(result, scan.manifest.hashed - unstorable));
-  warnOfUnhashed(scan);
-  return unstorable > 0 ? ExitCode.partial : ExitCode.done;
+  return { ...result, unstorable };
 }
 
 function summaryOf({ table, written, removed }: LoadResult, digests: number): string {

@@ -1,0 +1,107 @@
+import pg from 'pg';
+import { UsageError } from '../../support/errors.ts';
+import { parseColumnName, type TableName } from '../table-name.ts';
+import { quotedName } from '../tables.ts';
+
+export interface UserTableNames {
+  readonly table: TableName;
+  readonly keyColumn: string;
+  readonly sha256Column: string;
+  readonly bucketColumn?: string;
+}
+
+/** Pieces of SQL about the user's table, in which it goes by the alias `own`. */
+export interface UserTable {
+  readonly name: string;
+  readonly sha256Column: string;
+  /** A row's key as text, to be compared byte by byte. */
+  readonly key: string;
+  /** Whether a row is about the scan's bucket. */
+  readonly inBucket: string;
+  /** Turns a digest in hex into what the column takes. */
+  storedAs(hex: string): string;
+  /** Whether a row holds anything but this digest. */
+  lacks(hex: string): string;
+}
+
+interface Column {
+  readonly name: string;
+  readonly type: string;
+  /** For a domain, the type beneath it. */
+  readonly base: string;
+  /** `S` for strings and `N` for numbers. */
+  readonly category: string;
+  readonly maxLength: number | null;
+}
+
+const HEX_DIGITS = 64;
+
+const COLUMNS = `
+  select attname as name, format_type(atttypid, atttypmod) as type, typcategory as category,
+    coalesce(nullif(typbasetype, 0), atttypid)::regtype::text as base,
+    nullif(greatest(atttypmod, typtypmod), -1) - 4 as "maxLength"
+  from pg_attribute join pg_type on pg_type.oid = atttypid
+  where attrelid = to_regclass($1) and attnum > 0 and not attisdropped order by attnum`;
+
+async function columnsOf(client: pg.Client, table: string): Promise<Column[]> {
+  const [found] = (await client.query('select relkind from pg_class where oid = to_regclass($1)', [table])).rows;
+  if (!found) throw new UsageError(`The database has no table ${table}. Write --table as in SQL, with its schema.`);
+  if (found.relkind !== 'r' && found.relkind !== 'p') {
+    throw new UsageError(`${table} is not a table of this database. For a view, name the table beneath it.`);
+  }
+  return (await client.query<Column>(COLUMNS, [table])).rows;
+}
+
+function find(columns: readonly Column[], given: string): Column | undefined {
+  return columns.find(({ name }) => name === given) ?? columns.find(({ name }) => name === parseColumnName(given));
+}
+
+function nameColumn(table: string, columns: readonly Column[], given: string, flag: string): Column {
+  const column = find(columns, given);
+  if (!column) {
+    const names = columns.map(({ name }) => name).join(', ');
+    throw new UsageError(`${table} has no column ${given}. Give ${flag} one of: ${names}.`);
+  }
+  if (['S', 'N', 'E'].includes(column.category) || column.base === 'uuid') return column;
+  throw new UsageError(`The column ${column.name} is ${column.type}. Give ${flag} a column of text, numbers or UUIDs.`);
+}
+
+function digestColumn(table: string, columns: readonly Column[], given: string): Column {
+  const column = find(columns, given);
+  if (!column) {
+    const add = `ALTER TABLE ${table} ADD COLUMN ${pg.escapeIdentifier(parseColumnName(given))} bytea;`;
+    throw new UsageError(`${table} has no column ${given}. Name another with --sha256-column, or add it: ${add}`);
+  }
+  const holdsHex = column.category === 'S' && column.base !== 'name' && (column.maxLength ?? HEX_DIGITS) >= HEX_DIGITS;
+  if (holdsHex || column.base === 'bytea') return column;
+  throw new UsageError(
+    `The column ${column.name} is ${column.type}. Give --sha256-column one of bytea, or of text for ${HEX_DIGITS} hex digits.`,
+  );
+}
+
+function asText({ name }: Column): string {
+  return `(own.${pg.escapeIdentifier(name)}::text collate "C")`;
+}
+
+/** Refuses a table that cannot be backfilled. */
+export async function inspectTable(client: pg.Client, names: UserTableNames, bucket: string): Promise<UserTable> {
+  const name = quotedName(names.table);
+  const columns = await columnsOf(client, name);
+  const key = nameColumn(name, columns, names.keyColumn, '--key-column');
+  const buckets = names.bucketColumn ? nameColumn(name, columns, names.bucketColumn, '--bucket-column') : undefined;
+  const digest = digestColumn(name, columns, names.sha256Column);
+  if (digest === key || digest === buckets) {
+    throw new UsageError(`Rows are matched on the column ${digest.name}. Give --sha256-column another.`);
+  }
+  const sha256Column = pg.escapeIdentifier(digest.name);
+  const isBinary = digest.base === 'bytea';
+  const value = (hex: string): string => (isBinary ? `decode(${hex}, 'hex')` : `(${hex})`);
+  return {
+    name,
+    sha256Column,
+    key: asText(key),
+    inBucket: buckets ? `${asText(buckets)} = ${pg.escapeLiteral(bucket)}` : 'true',
+    storedAs: value,
+    lacks: (hex) => `${isBinary ? `own.${sha256Column}` : asText(digest)} is distinct from ${value(hex)}`,
+  };
+}

@@ -1,0 +1,84 @@
+// A load as one SQL script, in which RDS fetches the scan's files from S3 by itself.
+import pg from 'pg';
+import { parseS3Uri } from '../s3/s3-uri.ts';
+import { filesIn } from '../scan/format/manifest.ts';
+import type { Scan } from '../scan/open-scan.ts';
+import { BEGIN } from './database.ts';
+import { TUNING } from './load.ts';
+import { mergeSteps } from './merge.ts';
+import { observationsOf } from './observations.ts';
+import { definitions, dropLeftovers, indexDigests, SCHEMA_VERSION, VERSION_COLUMN } from './schema.ts';
+import { CREATE_STAGING, STAGING } from './staging.ts';
+import type { TableName } from './table-name.ts';
+import { Tables } from './tables.ts';
+
+const literal = pg.escapeLiteral;
+
+const HEADER = `-- Loads a bucketsum scan in one transaction. Run it with: psql -v ON_ERROR_STOP=1 -f FILE
+-- It needs "create extension aws_s3 cascade", and a role on the instance that may read the scan.
+`;
+const COLUMNS = {
+  parts: 'bucket,key,sha256,size,etag,last_modified,version_id',
+  unhashed: 'bucket,key,reason,detail',
+} as const;
+/** A setting that tells the end of the script that its start made the tables. */
+const CREATED = literal('bucketsum.created');
+
+/** The body holds the user's names, so its quotes must be ones that it lacks. */
+function block(body: string): string {
+  let tag = 'block';
+  while (body.includes(`$${tag}`)) tag += '_';
+  return `do $${tag}$ begin${body}\nend $${tag}$`;
+}
+
+function prepareTables(tables: Tables): string {
+  const { objects, schema } = tables.sql;
+  return block(`
+  if to_regclass(${literal(schema)}) is not null then
+    if (select max(${VERSION_COLUMN}) from ${schema}) > ${SCHEMA_VERSION} then
+      raise 'The table has a newer schema version than ${SCHEMA_VERSION}. Upgrade bucketsum.';
+    end if;
+    if to_regclass(${literal(objects)}) is not null then return; end if;
+    ${dropLeftovers(tables)};
+  end if;${definitions(tables)};
+  perform set_config(${CREATED}, 'yes', true);`);
+}
+
+function imports({ location, manifest }: Scan, region: string): string[] {
+  const { bucket, prefix } = parseS3Uri(location);
+  return (['parts', 'unhashed'] as const).flatMap((folder) =>
+    filesIn(manifest, folder).map(({ path }) => {
+      const uri = `aws_commons.create_s3_uri(${[bucket, prefix + path, region].map(literal).join(', ')})`;
+      return `select aws_s3.table_import_from_s3('${STAGING}', '${COLUMNS[folder]}', '(format csv)', ${uri})`;
+    }),
+  );
+}
+
+/** The merge would take a row that was not imported for a deleted object. */
+function checkCount(objects: number): string {
+  return block(`
+  if (select count(*) from ${STAGING}) <> ${objects} then
+    raise 'The imported files do not hold the ${objects} rows that the manifest counts.';
+  end if;`);
+}
+
+/** `region` is that of the bucket that holds the scan. */
+export function rdsScript(scan: Scan, table: TableName, region: string): string {
+  const tables = new Tables(table);
+  const { listingStartedAt, objects } = scan.manifest;
+  const statements = [
+    BEGIN,
+    `set local client_encoding = 'UTF8'; ${TUNING}`,
+    `select pg_advisory_xact_lock(${tables.lockId})`,
+    prepareTables(tables),
+    CREATE_STAGING,
+    `alter table ${STAGING} add detail text, alter observed_at set default ${literal(listingStartedAt)}`,
+    ...imports(scan, region),
+    checkCount(objects),
+    `analyze ${STAGING}`,
+    ...mergeSteps(tables, observationsOf(scan).covered).map(({ sql }) => sql),
+    block(`\n  if current_setting(${CREATED}, true) = 'yes' then ${indexDigests(tables)}; end if;`),
+    'commit',
+  ];
+  return HEADER + statements.map((statement) => `${statement.trim()};\n`).join('');
+}

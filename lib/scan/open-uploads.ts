@@ -1,0 +1,74 @@
+import { messageOf, UsageError } from '../support/errors.ts';
+import { mapConcurrently } from '../support/task-pool.ts';
+import { MANIFEST_PATH } from './format/manifest.ts';
+import { parseUploads, type UploadRow } from './format/uploads.ts';
+import { openScan, type Scan } from './open-scan.ts';
+import type { FileStore } from './store/file-store.ts';
+import { type Connect, openStore } from './store/open-store.ts';
+
+const FILES_AT_A_TIME = 256;
+const PARALLEL_READS = 64;
+/** How many files may stand before the first upload file, in a folder that is to pass for one of uploads. */
+const STRAY_FILES = 20;
+const UPLOAD_FILE = /^(\d{4}-\d\d-\d\d\/)?[^/]+\.csv$/;
+const UPLOADS_ON_S3 = /^s3:\/\/.+\/uploads\/(\d{4}-\d\d-\d\d\/)?$/;
+
+/** The files of `uploads/`, or of one day of it. */
+export class Uploads {
+  /** What `rows` has given so far. */
+  readonly seen = { files: 0, rows: 0, digests: 0 };
+  readonly #store: FileStore;
+
+  constructor(store: FileStore) {
+    this.#store = store;
+  }
+
+  get location(): string {
+    return this.#store.location;
+  }
+
+  /** A file's rows at a time. */
+  async *rows(): AsyncIterable<UploadRow[]> {
+    const paths: string[] = [];
+    const readWaiting = (): Promise<UploadRow[][]> =>
+      mapConcurrently(paths.splice(0), PARALLEL_READS, (path) => this.#read(path));
+    for await (const path of this.#store.list('')) {
+      if (path.endsWith('.csv')) paths.push(path);
+      if (paths.length === FILES_AT_A_TIME) yield* await readWaiting();
+    }
+    yield* await readWaiting();
+  }
+
+  async #read(path: string): Promise<UploadRow[]> {
+    const contents = await this.#store.read(path);
+    // A lifecycle rule may have expired it since the listing.
+    if (!contents) return [];
+    try {
+      const rows = parseUploads(contents);
+      this.seen.files++;
+      this.seen.rows += rows.length;
+      this.seen.digests += rows.filter(({ sha256 }) => sha256).length;
+      return rows;
+    } catch (cause) {
+      const fault = `${this.location}${path} is not a valid upload file: ${messageOf(cause)}`;
+      throw new UsageError(`${fault}. Restore it or move it away. Nothing was loaded.`, { cause });
+    }
+  }
+}
+
+async function holdsUploads(store: FileStore): Promise<boolean> {
+  if (await store.read(MANIFEST_PATH)) return false;
+  let strays = 0;
+  for await (const path of store.list('')) {
+    if (UPLOAD_FILE.test(path)) return true;
+    if (++strays > STRAY_FILES) break;
+  }
+  // On S3 a day without uploads has no folder, and is no mistake.
+  return strays === 0 && UPLOADS_ON_S3.test(store.location);
+}
+
+/** Tells the two apart by what is there, so that a copy of `uploads/` may have any name. */
+export async function openScanOrUploads(location: string, connect: Connect): Promise<Scan | Uploads> {
+  const { results } = await openStore(location, connect);
+  return (await holdsUploads(results)) ? new Uploads(results) : openScan(location, connect);
+}

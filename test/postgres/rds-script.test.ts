@@ -1,0 +1,67 @@
+import assert from 'node:assert/strict';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { after, test } from 'node:test';
+import { runCli } from '../support/cli.ts';
+import { startFakeS3 } from '../support/fake-s3/index.ts';
+import { oddKeys } from '../support/odd-keys.ts';
+import { hashedRow, writeScan } from '../support/write-scan.ts';
+import { digestsOf, startDatabase } from './database.ts';
+
+const { url, query, digestsIn } = await startDatabase();
+const s3 = await startFakeS3();
+after(() => s3.close());
+
+// Stands in for the extension: the same signatures, and a COPY of the bytes that the URI names.
+await query(`
+  create schema aws_commons; create schema aws_s3;
+  create table aws_s3.objects (uri text[], body bytea);
+  create function aws_commons.create_s3_uri(text, text, text) returns text[] return array[$1, $2, $3];
+  create function aws_s3.table_import_from_s3(target text, columns text, options text, wanted text[]) returns void as $$
+  declare
+    file text := current_setting('data_directory') || '/import.csv';
+    contents oid := (select lo_from_bytea(0, body) from aws_s3.objects where uri = wanted);
+  begin
+    perform lo_export(contents, file);
+    execute format('copy %s (%s) from %L with %s', target, columns, file, options);
+  end $$ language plpgsql`);
+
+async function scriptFor(scan: string, prefix: string, ...flags: string[]) {
+  for (const path of readdirSync(scan, { recursive: true }).filter((name) => name.includes('.'))) {
+    const { body } = s3.put('results', `${prefix}/${path}`, readFileSync(join(scan, path)));
+    await query('insert into aws_s3.objects values ($1, $2)', [['results', `${prefix}/${path}`, 'us-east-1'], body]);
+  }
+  return runCli(['export', `s3://results/${prefix}`, '--format', 'rds-sql', ...flags], { env: s3.env });
+}
+
+test('scripts merge as load does, in any order and into the same tables, whatever the names hold', async () => {
+  const table = `"it's $block$ \\"`;
+  const odd = oddKeys.map((key) => hashedRow(key));
+  const older = writeScan([...odd, hashedRow("o'\\/gone"), hashedRow("o'\\/cold")]);
+  const cold = { key: "o'\\/cold", reason: 'archived', detail: 'a, b' };
+  const newer = writeScan([cold], { at: '2026-07-01T00:00:00.000Z', prefixes: ["o'\\/"] });
+  const first = await scriptFor(older, "scans/it's \\ $$", '--table', table);
+  const second = await scriptFor(newer, 'scans/second', '--table', table);
+
+  for (const { stdout } of [first, second, first]) await query(stdout);
+
+  assert.deepEqual(await digestsIn(table), digestsOf(odd));
+  assert.equal((await query(`select from pg_indexes where indexdef like '%(sha256)'`)).length, 1);
+  assert.match((await runCli(['load', older, '--database-url', url, '--table', table])).stderr, / 0 written/);
+});
+
+test('an import that lost rows changes nothing', async () => {
+  const { stdout } = await scriptFor(writeScan([hashedRow('a')]), 'short');
+  await query(`update aws_s3.objects set body = '' where uri[2] like 'short/%'`);
+  await assert.rejects(query(stdout), /do not hold the 1 rows/);
+  await query('rollback');
+  assert.deepEqual(await query(`select to_regclass('s3_objects') as found`), [{ found: null }]);
+});
+
+test('a local scan, and one with NUL in a key, are refused', async () => {
+  const scan = writeScan([hashedRow('a\0')]);
+  const [local, nul] = [await runCli(['export', scan, '--format', 'rds-sql']), await scriptFor(scan, 'nul')];
+  assert.deepEqual([local.code, local.stdout, nul.code, nul.stdout], [2, '', 2, '']);
+  assert.match(local.stderr, /is a folder/);
+  assert.match(nul.stderr, /holds NUL/);
+});
