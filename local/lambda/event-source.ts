@@ -1,5 +1,5 @@
 import { hash, randomUUID } from 'node:crypto';
-import type { SQSEvent } from 'aws-lambda';
+import type { SQSRecord } from 'aws-lambda';
 import { z } from 'zod';
 import { BucketsumError } from '../../lib/support/errors.ts';
 import { ACCOUNT_ID, type Account } from '../account.ts';
@@ -15,14 +15,25 @@ const POLLING_ACTIONS = ['sqs:ReceiveMessage', 'sqs:DeleteMessage', 'sqs:GetQueu
 const propertiesSchema = z.strictObject({
   EventSourceArn: z.string(),
   FunctionName: z.string(),
-  BatchSize: z.literal(1),
+  BatchSize: z.int().min(1).max(10_000),
+  MaximumBatchingWindowInSeconds: z.int().min(0).max(300).default(0),
   FunctionResponseTypes: z.array(z.literal('ReportBatchItemFailures')).default([]),
   ScalingConfig: z.strictObject({ MaximumConcurrency: z.number().min(2).max(1000) }).optional(),
   Tags: z.unknown().optional(),
 });
-const nothingFailed = z.object({ batchItemFailures: z.tuple([]).nullish() }).nullable();
+const replySchema = z
+  .object({ batchItemFailures: z.array(z.object({ itemIdentifier: z.string() })).nullish() })
+  .nullable();
 
-/** Feeds a queue's messages to a function, one to an invocation. */
+/** A reply that is malformed, or names an unknown message, fails them all. */
+function succeeded(batch: readonly Delivery[], result: unknown): readonly Delivery[] {
+  const reply = replySchema.safeParse(result);
+  const failed = reply.data?.batchItemFailures?.map(({ itemIdentifier }) => itemIdentifier) ?? [];
+  if (!reply.success || !failed.every((id) => batch.some(({ message }) => message.id === id))) return [];
+  return batch.filter(({ message }) => !failed.includes(message.id));
+}
+
+/** Feeds a queue's messages to a function, in batches. */
 export class EventSource {
   readonly #account: Account;
   readonly #lambda: LambdaService;
@@ -32,6 +43,9 @@ export class EventSource {
   /** For a moment after a throttle, the number of invocations that did fit. */
   #ceiling = Infinity;
   #closed = false;
+  /** Messages that wait for their batch to fill, or its window to end. */
+  readonly #gathered: Delivery[] = [];
+  #cancelWindow = (): void => {};
 
   constructor(account: Account, { id, properties }: Resource, lambda: LambdaService, sqs: SqsService) {
     this.#account = account;
@@ -52,6 +66,8 @@ export class EventSource {
     if (this.#queue.settings.VisibilityTimeout < timeoutSeconds) {
       return "the queue's visibility timeout is shorter than the function's timeout";
     }
+    const { BatchSize, MaximumBatchingWindowInSeconds: window } = this.#settings;
+    if (BatchSize > 10 && window === 0) return 'a batch of more than 10 needs a batching window';
     return role.refusal(...POLLING_ACTIONS.map((action) => ({ action, resource: this.#queue.arn })));
   }
 
@@ -60,10 +76,20 @@ export class EventSource {
     while (!this.#closed && this.#running < Math.min(limit, this.#ceiling)) {
       const delivery = this.#queue.receive();
       if (!delivery) return;
-      // The poller learns of a throttle only by trying, which costs this message one of its receives.
-      if (this.#lambda.saturated) this.#backOff();
-      void this.#deliver(delivery);
+      const count = this.#gathered.push(delivery);
+      if (count === this.#settings.BatchSize) this.#dispatch();
+      else if (count === 1) {
+        const windowMs = this.#settings.MaximumBatchingWindowInSeconds * 1000;
+        this.#cancelWindow = this.#account.clock.after(windowMs, () => this.#dispatch());
+      }
     }
+  }
+
+  #dispatch(): void {
+    this.#cancelWindow();
+    // The poller learns of a throttle only by trying, which costs each message one of its receives.
+    if (this.#lambda.saturated) this.#backOff();
+    void this.#deliver(this.#gathered.splice(0));
   }
 
   #backOff(): void {
@@ -74,14 +100,16 @@ export class EventSource {
     });
   }
 
-  async #deliver({ message, acknowledge }: Delivery): Promise<void> {
+  async #deliver(batch: readonly Delivery[]): Promise<void> {
     const { FunctionName, FunctionResponseTypes } = this.#settings;
     this.#running++;
     try {
-      const result = await this.#lambda.invoke(FunctionName, this.#eventOf(message), message.lineage);
-      if (FunctionResponseTypes.length === 0 || nothingFailed.safeParse(result).success) acknowledge();
+      const event = { Records: batch.map(({ message }) => this.#recordOf(message)) };
+      const result = await this.#lambda.invoke(FunctionName, event, batch[0]?.message.lineage);
+      for (const { acknowledge } of FunctionResponseTypes.length === 0 ? batch : succeeded(batch, result))
+        acknowledge();
     } catch (error) {
-      // After a failure the message is left to become visible again.
+      // After a failure the messages are left to become visible again.
       if (!(error instanceof AwsError)) throw error;
     } finally {
       this.#running--;
@@ -89,7 +117,7 @@ export class EventSource {
     }
   }
 
-  #eventOf({ id, body, receives, sentAt }: Message): SQSEvent {
+  #recordOf({ id, body, receives, sentAt }: Message): SQSRecord {
     const attributes = {
       ApproximateReceiveCount: String(receives),
       SentTimestamp: String(sentAt),
@@ -98,6 +126,6 @@ export class EventSource {
     };
     const source = { eventSource: 'aws:sqs', eventSourceARN: this.#queue.arn, awsRegion: this.#account.region };
     const identity = { messageId: id, receiptHandle: randomUUID(), md5OfBody: hash('md5', body) };
-    return { Records: [{ ...identity, ...source, body, attributes, messageAttributes: {} }] };
+    return { ...identity, ...source, body, attributes, messageAttributes: {} };
   }
 }

@@ -2,6 +2,7 @@ import { BucketsumError } from '../../lib/support/errors.ts';
 import type { Account } from '../account.ts';
 import { count } from '../activity.ts';
 import { AwsError } from '../aws-error.ts';
+import { isNotificationsProvider } from '../events/bucket-notifications.ts';
 import type { Lineage } from '../service.ts';
 import type { Resources } from '../template/resources.ts';
 import { readFunction } from './function-settings.ts';
@@ -31,6 +32,7 @@ export class LambdaService {
     this.#spareConcurrency = accountConcurrency;
     this.#pools = resources
       .ofType('AWS::Lambda::Function')
+      .filter((resource) => !isNotificationsProvider(resources, resource))
       .map((resource) => new SandboxPool(surroundings, readFunction(resources, resource), threadsPerFunction));
   }
 

@@ -6,7 +6,7 @@ import {
   SQSClient,
 } from '@aws-sdk/client-sqs';
 import { mapConcurrently } from '../../support/task-pool.ts';
-import type { BatchMessage, BatchQueue } from '../workflow.ts';
+import type { BatchMessage } from '../workflow.ts';
 import { CLIENT_CONFIG } from './client-config.ts';
 
 const MESSAGES_A_CALL = 10;
@@ -18,7 +18,7 @@ const COUNTS = [
   'ApproximateNumberOfMessagesDelayed',
 ] as const;
 
-export class SqsQueue implements BatchQueue {
+export class SqsQueue<Message = BatchMessage> {
   readonly #client = new SQSClient({ ...CLIENT_CONFIG, useQueueUrlAsEndpoint: false });
   readonly #url: string;
 
@@ -26,7 +26,7 @@ export class SqsQueue implements BatchQueue {
     this.#url = url;
   }
 
-  async send(messages: readonly BatchMessage[], delaySeconds = 0): Promise<void> {
+  async send(messages: readonly Message[], delaySeconds = 0): Promise<void> {
     const calls: SendMessageBatchRequestEntry[][] = [];
     for (const [index, message] of messages.entries()) {
       if (index % MESSAGES_A_CALL === 0) calls.push([]);

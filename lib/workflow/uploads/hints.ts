@@ -1,0 +1,88 @@
+// A message says only which key to ask S3 about. Its order, time, ETag and sequencer are never relied on.
+import * as z from 'zod/mini';
+import { isPossibleKey } from '../../scan/format/uploads.ts';
+import type { PartialDigest } from '../../scan/hashing/hash-object.ts';
+import { OWN_PREFIXES } from '../layout.ts';
+
+export interface Hint {
+  readonly bucket: string;
+  /** The keys that the message may mean. */
+  readonly keys: readonly string[];
+  readonly deletion: boolean;
+  /** How far an earlier invocation got. */
+  readonly partial?: Omit<PartialDigest, 'key'>;
+}
+
+export interface Watched {
+  readonly buckets: readonly string[];
+  readonly resultsBucket: string;
+}
+
+/** Why a message leads to no request. */
+export type Dismissal = 'test event' | 'malformed' | 'other bucket' | 'own result';
+
+const s3Event = z.object({
+  source: z.literal('aws.s3'),
+  'detail-type': z.string(),
+  detail: z.object({ bucket: z.object({ name: z.string() }), object: z.object({ key: z.string() }) }),
+});
+const testEvent = z.object({ Event: z.literal('s3:TestEvent') });
+const handOver = z.object({
+  bucket: z.string(),
+  encodedKey: z.string(),
+  partial: z.optional(z.object({ etag: z.string(), offset: z.int(), state: z.string(), restarts: z.int() })),
+});
+
+/** What an invocation that ran out of time leaves for the next. */
+export type HandOver = z.infer<typeof handOver>;
+
+/** The key is encoded because SQS refuses some characters that keys may hold. */
+export function handOverOf(bucket: string, key: string, progress?: PartialDigest): HandOver {
+  const encodedKey = encodeURIComponent(key);
+  if (!progress) return { bucket, encodedKey };
+  const { key: _, ...partial } = progress;
+  return { bucket, encodedKey, partial };
+}
+
+function decoded(text: string): string[] {
+  try {
+    return [decodeURIComponent(text)];
+  } catch {
+    return [];
+  }
+}
+
+/** AWS does not say whether EventBridge encodes keys. What S3 says of each reading is true, whichever was meant. */
+function readingsOf(key: string): string[] {
+  return [...new Set([key, ...decoded(key.replaceAll('+', ' '))])];
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function hintOf(message: unknown): Hint | undefined {
+  const event = s3Event.safeParse(message).data;
+  if (event) {
+    const { bucket, object } = event.detail;
+    return { bucket: bucket.name, keys: readingsOf(object.key), deletion: event['detail-type'] === 'Object Deleted' };
+  }
+  const rest = handOver.safeParse(message).data;
+  return rest && { bucket: rest.bucket, keys: decoded(rest.encodedKey), deletion: false, partial: rest.partial };
+}
+
+export function readMessage(body: string, { buckets, resultsBucket }: Watched): Hint | Dismissal {
+  const message = parseJson(body);
+  const hint = hintOf(message);
+  if (!hint) return testEvent.safeParse(message).success ? 'test event' : 'malformed';
+  if (!buckets.includes(hint.bucket)) return 'other bucket';
+  const keys = hint.keys.filter((key) => key.isWellFormed() && isPossibleKey(key));
+  if (keys.length === 0) return 'malformed';
+  // One reading is enough: a row about the other would be a new file, and so a new event.
+  const isOwn = hint.bucket === resultsBucket && keys.some((key) => OWN_PREFIXES.some((own) => key.startsWith(own)));
+  return isOwn ? 'own result' : { ...hint, keys };
+}
