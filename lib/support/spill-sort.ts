@@ -1,12 +1,13 @@
 import { type Batches, type Compare, mergeSorted } from './merge-sorted.ts';
 import { SpillFile } from './spill-file.ts';
 
-const RUN_BYTES = 8 * 2 ** 20;
+/** Larger runs are no faster, and the heap grows to many times their size before it is collected. */
+const RUN_BYTES = 2 * 2 ** 20;
 const FAN_IN = 256;
 /** What an item takes in memory beyond its text. */
 const ITEM_OVERHEAD = 32;
 /** A merge holds one block of each run. */
-const BLOCKS_A_RUN = 256;
+const BLOCKS_A_RUN = 128;
 
 export interface SortOptions<T> {
   readonly compare: Compare<T>;
