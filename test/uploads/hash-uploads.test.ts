@@ -66,6 +66,14 @@ test('the bucket decides, not the kind of event, and a reading of a key that was
   assert.deepEqual(digests(), { ...present, 'since deleted': 'gone' });
 });
 
+test('a classic notification names several keys, which are always encoded', async (t) => {
+  const { s3, deliver, digests } = await setUp(t);
+  for (const key of ['a b', 'a+b']) s3.put('data', key, key);
+  const Records = ['a+b', 'c%2Bd'].map((key) => ({ eventName: 'ObjectCreated:Put', s3: s3Event(key).detail }));
+  await deliver([{ Records }]);
+  assert.deepEqual(digests(), { 'a b': sha256Hex('a b'), 'c+d': 'gone' });
+});
+
 test('messages of no use are dropped without a request', async (t) => {
   const { s3, deliver, warnings } = await setUp(t);
   const own = ['uploads/2026-01-01/a.csv', 'scans%2Fa'].map((key) => s3Event(key, 'Object Created', 'results'));

@@ -31,9 +31,10 @@ type Findings = ReadonlyMap<Subject, Finding>;
 function hintsIn(messages: readonly UploadMessage[], hasher: UploadHasher): Map<Hint, string> {
   const hints = new Map<Hint, string>();
   for (const { id, body } of messages) {
-    const hint = readMessage(body, hasher);
-    if (typeof hint !== 'string') hints.set(hint, id);
-    else hasher.log.warn('Ignored a message', { messageId: id, reason: hint, body: body.slice(0, 2000) });
+    for (const hint of readMessage(body, hasher)) {
+      if (typeof hint !== 'string') hints.set(hint, id);
+      else hasher.log.warn('Ignored a message', { messageId: id, reason: hint, body: body.slice(0, 2000) });
+    }
   }
   return hints;
 }
@@ -106,5 +107,5 @@ export async function hashUploads(
   }
   const { handOvers, failed } = unfinishedIn(findings);
   await hasher.queue.send(handOvers);
-  return [...new Set(failed)].flatMap((hint) => hints.get(hint) ?? []);
+  return [...new Set(failed.flatMap((hint) => hints.get(hint) ?? []))];
 }

@@ -21,10 +21,11 @@ export interface Watched {
 /** Why a message leads to no request. */
 export type Dismissal = 'test event' | 'malformed' | 'other bucket' | 'own result';
 
-const s3Event = z.object({
-  source: z.literal('aws.s3'),
-  'detail-type': z.string(),
-  detail: z.object({ bucket: z.object({ name: z.string() }), object: z.object({ key: z.string() }) }),
+const place = z.object({ bucket: z.object({ name: z.string() }), object: z.object({ key: z.string() }) });
+const s3Event = z.object({ source: z.literal('aws.s3'), 'detail-type': z.string(), detail: place });
+/** What a bucket sends when its notifications go straight to the queue. */
+const classicEvent = z.object({
+  Records: z.array(z.object({ eventName: z.string(), s3: place })).check(z.minLength(1)),
 });
 const testEvent = z.object({ Event: z.literal('s3:TestEvent') });
 const handOver = z.object({
@@ -52,9 +53,13 @@ function decoded(text: string): string[] {
   }
 }
 
+function formDecoded(text: string): string[] {
+  return decoded(text.replaceAll('+', ' '));
+}
+
 /** AWS does not say whether EventBridge encodes keys. What S3 says of each reading is true, whichever was meant. */
 function readingsOf(key: string): string[] {
-  return [...new Set([key, ...decoded(key.replaceAll('+', ' '))])];
+  return [...new Set([key, ...formDecoded(key)])];
 }
 
 function parseJson(text: string): unknown {
@@ -65,24 +70,32 @@ function parseJson(text: string): unknown {
   }
 }
 
-function hintOf(message: unknown): Hint | undefined {
+function hintsOf(message: unknown): Hint[] | undefined {
   const event = s3Event.safeParse(message).data;
   if (event) {
     const { bucket, object } = event.detail;
-    return { bucket: bucket.name, keys: readingsOf(object.key), deletion: event['detail-type'] === 'Object Deleted' };
+    return [{ bucket: bucket.name, keys: readingsOf(object.key), deletion: event['detail-type'] === 'Object Deleted' }];
   }
   const rest = handOver.safeParse(message).data;
-  return rest && { bucket: rest.bucket, keys: decoded(rest.encodedKey), deletion: false, partial: rest.partial };
+  if (rest) return [{ bucket: rest.bucket, keys: decoded(rest.encodedKey), deletion: false, partial: rest.partial }];
+  return classicEvent.safeParse(message).data?.Records.map(({ eventName, s3: { bucket, object } }) => ({
+    bucket: bucket.name,
+    keys: formDecoded(object.key),
+    deletion: eventName.includes('Delete'),
+  }));
 }
 
-export function readMessage(body: string, { buckets, resultsBucket }: Watched): Hint | Dismissal {
-  const message = parseJson(body);
-  const hint = hintOf(message);
-  if (!hint) return testEvent.safeParse(message).success ? 'test event' : 'malformed';
+function screened(hint: Hint, { buckets, resultsBucket }: Watched): Hint | Dismissal {
   if (!buckets.includes(hint.bucket)) return 'other bucket';
   const keys = hint.keys.filter((key) => key.isWellFormed() && isPossibleKey(key));
   if (keys.length === 0) return 'malformed';
   // One reading is enough: a row about the other would be a new file, and so a new event.
   const isOwn = hint.bucket === resultsBucket && keys.some((key) => OWN_PREFIXES.some((own) => key.startsWith(own)));
   return isOwn ? 'own result' : { ...hint, keys };
+}
+
+export function readMessage(body: string, watched: Watched): (Hint | Dismissal)[] {
+  const message = parseJson(body);
+  if (testEvent.safeParse(message).success) return ['test event'];
+  return hintsOf(message)?.map((hint) => screened(hint, watched)) ?? ['malformed'];
 }
