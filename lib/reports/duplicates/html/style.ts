@@ -46,7 +46,7 @@ dl .card:first-child dt + dd { color: var(--accent); }
 .bytes, .share, .count { text-align: right; white-space: nowrap; }
 b.bytes { font-weight: 600; }
 .share, .count, .rest { color: var(--soft); }
-.bar { width: 100%; height: .7rem; fill: var(--bar); }
+.bar { width: 100%; height: .7rem; overflow: visible; fill: var(--bar); }
 .rest .bar { fill: var(--rest); }
 .rest .name { font-style: italic; }
 .name { position: relative; padding-left: 1.1rem; overflow: hidden; white-space: pre; text-overflow: ellipsis; }
