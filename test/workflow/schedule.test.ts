@@ -115,6 +115,8 @@ describe('a schedule', () => {
     assert.deepEqual(kills, []);
     assert.deepEqual([again.stoodDown, again.inFavorOf], [true, first.arn]);
     assert.equal(stack.activity.invocations.finish, 1);
+    // A time far in the future does not hold up the runs before it.
+    assert.equal((await outputOf(stack.fireSchedules(new Date('2026-01-03'))[0])).hashed, 3);
   });
 });
 

@@ -5,6 +5,8 @@ import { openRoster, type Roster, type Run } from './roster.ts';
 
 /** How many failed runs are remembered, in case someone redrives one. */
 const MAX_REDRIVABLE = 10;
+/** No delivery comes later than this. Without a limit, one mistyped `scheduledAt` could block a schedule for years. */
+const MAX_DELAY_MS = 86_400_000;
 
 export interface ExecutionState {
   readonly status: string;
@@ -74,7 +76,9 @@ async function inspect(workflow: Workflow, describe: DescribeExecution, run: Run
 }
 
 function repetition({ bucket, scheduledAt }: ExecutionInput, { served }: Roster): StoodDown | undefined {
-  if (!scheduledAt || !served || Date.parse(scheduledAt) > Date.parse(served.scheduledAt)) return undefined;
+  if (!scheduledAt || !served) return undefined;
+  const delayMs = Date.parse(served.scheduledAt) - Date.parse(scheduledAt);
+  if (delayMs < 0 || delayMs > MAX_DELAY_MS) return undefined;
   const reason = `The scan scheduled for ${served.scheduledAt} has been started already.`;
   return { stoodDown: true, bucket, reason, inFavorOf: served.executionArn };
 }
