@@ -1,0 +1,87 @@
+import { resolve } from 'node:path';
+import { type Command, Option } from 'commander';
+import type { Filter } from '../listing/sources/filter.ts';
+import type { KeyFile, SourceSpec } from '../listing/sources/source.ts';
+import type { Connection } from '../s3/connection.ts';
+import { formatS3Uri, isS3Uri, parseS3Uri, prefixesByBucket } from '../s3/s3-uri.ts';
+import { UsageError } from '../support/errors.ts';
+import { addFilterOptions, filterOf } from './filter-options.ts';
+import { nonEmpty } from './option-values.ts';
+
+export interface SourceOptions extends Filter {
+  readonly keys?: string;
+  readonly keysFormat?: string;
+  readonly keysColumn?: string;
+  readonly keysSeparator?: string;
+  readonly keysEncoding?: string;
+  readonly inventory?: string;
+}
+
+/** Adds the `[source...]` argument, and the flags that choose among its objects. */
+export function addSourceOptions(command: Command): Command {
+  const options = [
+    new Option('--keys <file>', 'only the keys in this file: a path, an s3:// URI, or - for standard input'),
+    new Option('--keys-format <format>', "the key file's form, if it is ambiguous"),
+    new Option('--keys-column <name>', 'its column of keys, by name or from 1'),
+    new Option('--keys-separator <character>', 'what separates its columns'),
+    new Option('--keys-encoding <encoding>', 'its encoding, if it is not Unicode'),
+    new Option('--inventory <manifest>', "an S3 Inventory's manifest.json, in place of a listing").conflicts('keys'),
+  ];
+  command.argument('[source...]', 's3://BUCKET or s3://BUCKET/PREFIX; the prefix is taken literally');
+  for (const option of options) command.addOption(option.argParser(nonEmpty).helpGroup('Source:'));
+  return addFilterOptions(command);
+}
+
+/** The same file under one name, from whichever folder the command is run. */
+export function absolute(location: string): string {
+  return location === '-' || isS3Uri(location) ? location : resolve(location);
+}
+
+function keyFileOf({ keys, keysFormat, keysColumn, keysSeparator, keysEncoding }: SourceOptions): KeyFile | undefined {
+  const form = { format: keysFormat, column: keysColumn, separator: keysSeparator, encoding: keysEncoding };
+  if (keys) return { location: absolute(keys), ...form };
+  const [stray] = Object.entries(form).find(([, value]) => value !== undefined) ?? [];
+  if (stray) throw new UsageError(`--keys-${stray} describes a key file. Name one with --keys.`);
+  return undefined;
+}
+
+/** What the arguments and flags mean, for each bucket. */
+export async function sourcesOf(
+  connection: Connection,
+  args: readonly string[],
+  options: SourceOptions,
+): Promise<[SourceSpec, ...SourceSpec[]]> {
+  const buckets = prefixesByBucket(args.map(parseS3Uri));
+  const narrowing = { keys: keyFileOf(options), inventory: options.inventory && absolute(options.inventory) };
+  if (narrowing.inventory && buckets.size === 0) {
+    const { bucketOfInventory } = await import('../listing/inventory/open-inventory.ts');
+    buckets.set(await bucketOfInventory(connection, narrowing.inventory), []);
+  }
+  const filter = filterOf(options);
+  const [first, ...others] = [...buckets].map(([bucket, prefixes]) => ({ bucket, prefixes, ...narrowing, filter }));
+  if (!first) throw new UsageError('Name a source, such as s3://BUCKET or s3://BUCKET/PREFIX.');
+  if (others.length > 0 && (narrowing.keys || narrowing.inventory)) {
+    throw new UsageError('A key file or an inventory goes with one bucket. Run the command once for each.');
+  }
+  return [first, ...others];
+}
+
+/** For a command that works on one bucket. */
+export async function sourceOf(
+  connection: Connection,
+  args: readonly string[],
+  options: SourceOptions,
+): Promise<SourceSpec> {
+  const [source, another] = await sourcesOf(connection, args, options);
+  if (another) throw new UsageError('This command covers one bucket. Run it once for each.');
+  return source;
+}
+
+/** Says that sources are empty, in the user's own terms. */
+export function nothingIn(sources: readonly SourceSpec[]): string {
+  const places = sources.flatMap(({ bucket, prefixes }) =>
+    (prefixes.length > 0 ? prefixes : ['']).map((prefix) => formatS3Uri(bucket, prefix)),
+  );
+  const isNarrowed = sources.some(({ keys, filter }) => keys ?? filter);
+  return `No ${isNarrowed ? 'matching ' : ''}objects in ${places.join(' or ')}.`;
+}
