@@ -4,7 +4,7 @@ import { handlerOf, logger } from '../lib/workflow/runtime/handler.ts';
 import type { BatchMessage } from '../lib/workflow/workflow.ts';
 
 export const handler = handlerOf(async (workflow, event: SQSEvent, secondsLeft): Promise<SQSBatchResponse> => {
-  const pause = AbortSignal.timeout(Math.ceil(secondsLeft * 1000));
+  const pause = workflow.pauseAfter(secondsLeft);
   const batchItemFailures: SQSBatchResponse['batchItemFailures'] = [];
   for (const { messageId, body } of event.Records) {
     let message: BatchMessage | undefined;

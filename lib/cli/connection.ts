@@ -1,6 +1,8 @@
 import { type Command, Option } from 'commander';
-import type { Connection, ConnectionSettings } from '../s3/connection.ts';
-import { httpUrl, nonEmpty, wholeNumber } from './option-values.ts';
+import type { Connection, ConnectionOptions, ConnectionSettings } from '../s3/connection.ts';
+import { say } from './messages.ts';
+import { factor, httpUrl, nonEmpty, wholeNumber } from './option-values.ts';
+import { requestLine } from './request-line.ts';
 
 const MAX_CONCURRENCY = 10_000;
 
@@ -12,6 +14,12 @@ export function addConnectionOptions(command: Command): Command {
     new Option('--endpoint-url <url>', 'an S3-compatible store, addressed path-style').argParser(httpUrl),
     new Option('--concurrency <n>', 'the most requests in flight').argParser(wholeNumber(1, MAX_CONCURRENCY)),
     new Option('--requester-pays', 'accept the charges of a Requester Pays bucket'),
+    new Option('--retries <n>', "further attempts after a request's first (default: 9)").argParser(wholeNumber(0, 100)),
+    new Option('--latency-factor <x>', 'wait this many times the usual latency (default: 8)').argParser(factor),
+    new Option('--bandwidth-factor <x>', 'wait this many times as long as bytes usually take (default: 8)').argParser(
+      factor,
+    ),
+    new Option('--verbose', 'print a line for each request: attempts, bytes, times and estimates'),
   ];
   for (const option of options) command.addOption(option.helpGroup('Connection:'));
   return command;
@@ -19,8 +27,15 @@ export function addConnectionOptions(command: Command): Command {
 
 /** The connection's share of a command's options. */
 export function connectionSettings(options: ConnectionSettings): ConnectionSettings {
-  const { profile, region, endpointUrl, concurrency, requesterPays } = options;
-  return { profile, region, endpointUrl, concurrency, requesterPays };
+  const { profile, region, endpointUrl, concurrency, requesterPays, retries, latencyFactor, bandwidthFactor } = options;
+  return { profile, region, endpointUrl, concurrency, requesterPays, retries, latencyFactor, bandwidthFactor };
+}
+
+/** What is told of each request. */
+export function requestListener(
+  options: ConnectionSettings & { readonly verbose?: boolean },
+): ConnectionOptions['onRequest'] {
+  return options.verbose ? (report) => say(requestLine(report)) : undefined;
 }
 
 /** For work that may not need S3: connects on the first call of `connect`, and closes when `work` ends. */
@@ -31,7 +46,9 @@ export async function withLazyConnection<T>(
   let opening: Promise<Connection> | undefined;
   try {
     return await work(() => {
-      opening ??= import('../s3/connect.ts').then(({ connect }) => connect(connectionSettings(options)));
+      opening ??= import('../s3/connect.ts').then(({ connect }) =>
+        connect({ ...connectionSettings(options), onRequest: requestListener(options) }),
+      );
       return opening;
     });
   } finally {

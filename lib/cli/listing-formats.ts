@@ -8,6 +8,7 @@ export interface ListingContext {
   readonly bucket: string;
   readonly severalBuckets: boolean;
   readonly isTerminal: boolean;
+  readonly withOwner: boolean;
 }
 
 /** Each function returns one whole line. */
@@ -17,7 +18,7 @@ export interface ListingLines {
 }
 
 export interface ListingFormat {
-  readonly header: string;
+  header(withOwner: boolean): string;
   linesFor(context: ListingContext): ListingLines;
 }
 
@@ -27,24 +28,30 @@ function keyLines({ bucket, severalBuckets, isTerminal }: ListingContext): Listi
   return { object: ({ key }) => line(key), folder: line };
 }
 
-function jsonLines({ bucket, severalBuckets }: ListingContext): ListingLines {
+function jsonLines({ bucket, severalBuckets, withOwner }: ListingContext): ListingLines {
   return {
-    object: ({ key, size, etag, lastModified, storageClass }) =>
-      `${JSON.stringify({ bucket, key, size, etag, lastModified, storageClass })}\n`,
+    object: ({ key, size, etag, lastModified, storageClass, owner }) =>
+      `${JSON.stringify({ bucket, key, size, etag, lastModified, storageClass, owner: withOwner ? owner : undefined })}\n`,
     folder: (prefix) => `${JSON.stringify(severalBuckets ? { bucket, prefix } : { prefix })}\n`,
   };
 }
 
-function csvLines({ bucket }: ListingContext): ListingLines {
+function csvLines({ bucket, withOwner }: ListingContext): ListingLines {
+  const ownerCells = (owner?: ListedObject['owner']): (string | undefined)[] =>
+    withOwner ? [owner?.id, owner?.displayName] : [];
   return {
-    object: ({ key, size, etag, lastModified, storageClass }) =>
-      spreadsheetLine([bucket, key, size, etag, lastModified, storageClass]),
-    folder: (prefix) => spreadsheetLine([bucket, prefix, '', '', '', '']),
+    object: ({ key, size, etag, lastModified, storageClass, owner }) =>
+      spreadsheetLine([bucket, key, size, etag, lastModified, storageClass, ...ownerCells(owner)]),
+    folder: (prefix) => spreadsheetLine([bucket, prefix, '', '', '', '', ...ownerCells()]),
   };
 }
 
+function csvHeader(withOwner: boolean): string {
+  return `bucket,key,size,etag,last_modified,storage_class${withOwner ? ',owner_id,owner_name' : ''}\n`;
+}
+
 export const listingFormats = {
-  keys: { header: '', linesFor: keyLines },
-  jsonl: { header: '', linesFor: jsonLines },
-  csv: { header: 'bucket,key,size,etag,last_modified,storage_class\n', linesFor: csvLines },
+  keys: { header: () => '', linesFor: keyLines },
+  jsonl: { header: () => '', linesFor: jsonLines },
+  csv: { header: csvHeader, linesFor: csvLines },
 } satisfies Record<string, ListingFormat>;

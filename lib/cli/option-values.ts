@@ -9,6 +9,11 @@ export function wholeNumber(least: number, most: number): (text: string) => numb
   };
 }
 
+export function factor(text: string): number {
+  if (/^\d+(\.\d+)?$/.test(text) && Number(text) >= 1 && Number(text) <= 1000) return Number(text);
+  throw new InvalidArgumentError('Give a number from 1 to 1,000, such as 2.5.');
+}
+
 /** An empty value is usually a shell variable that was never set. */
 export function nonEmpty(text: string): string {
   if (text === '') throw new InvalidArgumentError('It must not be empty.');

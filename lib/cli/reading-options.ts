@@ -1,9 +1,8 @@
-import { resolve } from 'node:path';
 import { type Command, Option } from 'commander';
-import { parseS3Uri, prefixesByBucket } from '../s3/s3-uri.ts';
+import type { SourceSpec } from '../listing/sources/source.ts';
 import type { ScanRequest } from '../scan/scan-request.ts';
-import { UsageError } from '../support/errors.ts';
 import { nonEmpty } from './option-values.ts';
+import { absolute } from './source-options.ts';
 
 export type ReadingOptions = Pick<ScanRequest, 'since' | 'onlyCandidates' | 'forceRead' | 'includeInfrequentAccess'>;
 
@@ -19,15 +18,13 @@ export function addReadingOptions(command: Command): Command {
   return command;
 }
 
-/** The same scan under one name, from whichever folder the command is run. */
-function canonical(location: string): string {
-  return location.startsWith('s3://') ? location.replace(/\/?$/, '/') : resolve(location);
-}
-
-export function requestOf(sources: string[], options: ReadingOptions): ScanRequest {
-  const [first, second] = prefixesByBucket(sources.map(parseS3Uri));
-  if (!first || second) throw new UsageError('A scan covers one bucket. Run the command once for each.');
-  const [bucket, prefixes] = first;
+export function requestOf(source: SourceSpec, options: ReadingOptions): ScanRequest {
   const { since, onlyCandidates, forceRead, includeInfrequentAccess } = options;
-  return { bucket, prefixes, since: since && canonical(since), onlyCandidates, forceRead, includeInfrequentAccess };
+  return {
+    ...source,
+    since: since && absolute(since.replace(/(?<=.)\/$/, '')),
+    onlyCandidates,
+    forceRead,
+    includeInfrequentAccess,
+  };
 }

@@ -17,19 +17,24 @@ export interface SourceOptions extends Filter {
   readonly inventory?: string;
 }
 
-/** Adds the `[source...]` argument, and the flags that choose among its objects. */
-export function addSourceOptions(command: Command): Command {
+/** Adds the flags that name a key file or an inventory. `places` says where a key file may be. */
+export function addSourceFileOptions(command: Command, places: string): Command {
   const options = [
-    new Option('--keys <file>', 'only the keys in this file: a path, an s3:// URI, or - for standard input'),
+    new Option('--keys <file>', `only the keys in this file: ${places}`),
     new Option('--keys-format <format>', "the key file's form, if it is ambiguous"),
     new Option('--keys-column <name>', 'its column of keys, by name or from 1'),
     new Option('--keys-separator <character>', 'what separates its columns'),
     new Option('--keys-encoding <encoding>', 'its encoding, if it is not Unicode'),
     new Option('--inventory <manifest>', "an S3 Inventory's manifest.json, in place of a listing").conflicts('keys'),
   ];
-  command.argument('[source...]', 's3://BUCKET or s3://BUCKET/PREFIX; the prefix is taken literally');
   for (const option of options) command.addOption(option.argParser(nonEmpty).helpGroup('Source:'));
-  return addFilterOptions(command);
+  return command;
+}
+
+/** Adds the `[source...]` argument, and the flags that choose among its objects. */
+export function addSourceOptions(command: Command): Command {
+  command.argument('[source...]', 's3://BUCKET or s3://BUCKET/PREFIX; the prefix is taken literally');
+  return addFilterOptions(addSourceFileOptions(command, 'a path, an s3:// URI, or - for standard input'));
 }
 
 /** The same file under one name, from whichever folder the command is run. */

@@ -1,10 +1,10 @@
+import { MAX_KEY_BYTES } from '../s3/limits.ts';
 import { compareKeys } from './key-order.ts';
 import { type KeyRange, rangeHolds } from './key-range.ts';
 
 /** A key's UTF-8 bytes, one a character. Native comparison orders these as S3 orders keys. */
 export type Bytes = string;
 
-const MAX_KEY_BYTES = 1024;
 /** What stores have been known to reject, decode twice or mangle in XML. U+FFFD stands for invalid UTF-8. */
 const UNSAFE_TAIL = /[%\p{Cc}\p{Noncharacter_Code_Point}\ufeff\ufffd].*/su;
 const UNFINISHED_CHARACTER = /(?:[\xc2-\xdf]|[\xe0-\xef][\x80-\xbf]?|[\xf0-\xf4][\x80-\xbf]{0,2})$/;

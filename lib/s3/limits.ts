@@ -1,3 +1,5 @@
+/** S3's own limit. */
+export const MAX_KEY_BYTES = 1024;
 /** A reply's status line and headers. S3 allows 8 KB of headers on an upload. */
 export const MAX_HEAD_BYTES = 64 * 1024;
 /** A chunk's size line, or one trailer. */

@@ -1,10 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { rangesOfPrefixes } from '../listing/key-range.ts';
+import type { SourceSpec } from '../listing/sources/source.ts';
 
 /** Everything that decides which rows a scan has. A scan resumes only with the request that began it. */
-export interface ScanRequest {
-  readonly bucket: string;
-  readonly prefixes: readonly string[];
+export interface ScanRequest extends SourceSpec {
+  /** Of the key file or the inventory's manifest. */
+  readonly fingerprint?: string;
   /** An earlier scan, whose digests unchanged objects keep: its location, or for the stack its id. */
   readonly since?: string;
   readonly onlyCandidates?: boolean;
@@ -17,9 +18,8 @@ export interface ScanRequest {
 
 /** Two requests that mean the same become equal. */
 export function normalizeRequest(request: ScanRequest): ScanRequest {
-  const given = Object.entries(request).filter(([, value]) => value !== undefined && value !== false);
   const prefixes = rangesOfPrefixes(request.prefixes).map(({ prefix }) => prefix);
-  return { ...Object.fromEntries(given), bucket: request.bucket, prefixes };
+  return JSON.parse(JSON.stringify({ ...request, prefixes }, (_, value) => (value === false ? undefined : value)));
 }
 
 /** Says how `now` differs from `before`, a phrase for each field. */
@@ -28,5 +28,9 @@ export function describeChanges(before: ScanRequest, now: ScanRequest): string[]
   const show = (value: unknown): string => JSON.stringify(value) ?? 'not set';
   return fields
     .filter((field) => !isDeepStrictEqual(before[field], now[field]))
-    .map((field) => `${field} was ${show(before[field])} and is now ${show(now[field])}`);
+    .map((field) =>
+      field === 'fingerprint'
+        ? "the key file's or manifest's contents differ"
+        : `${field} was ${show(before[field])} and is now ${show(now[field])}`,
+    );
 }

@@ -1,11 +1,13 @@
-import { listSpans } from '../listing/lister.ts';
+import { compileFilter } from '../listing/sources/filter.ts';
+import { filtered } from '../listing/sources/open-source.ts';
+import type { ObjectSource } from '../listing/sources/source.ts';
 import type { Span, SpanSource } from '../listing/span.ts';
 import type { Connection } from '../s3/connection.ts';
 import { openScan } from './open-scan.ts';
 import { itemMaker } from './reading-less/decide-reads.ts';
 import { PreviousScan } from './reading-less/previous-scan.ts';
-import type { ScanRequest } from './scan-request.ts';
 import type { BatchItem } from './work/batch.ts';
+import type { Plan } from './work/plan.ts';
 
 /** Where a scan's objects come from, and what is to be done about each. */
 export interface ScanSource {
@@ -13,22 +15,19 @@ export interface ScanSource {
   readonly itemsOf: (span: Span) => Promise<BatchItem[]>;
 }
 
-export interface SourceOptions {
-  readonly request: ScanRequest;
-  /** The location of the scan that `request.since` stands for. */
-  readonly previous?: string;
-  readonly listConcurrency?: number;
-}
-
 export async function openPrevious(connection: Connection, location: string, bucket: string): Promise<PreviousScan> {
   return new PreviousScan(await openScan(location, () => connection), bucket);
 }
 
-export async function openScanSource(connection: Connection, options: SourceOptions): Promise<ScanSource> {
-  const { request, previous, listConcurrency } = options;
-  const { bucket } = request;
+/** A filter's ages count back from the start of the scan, so that they mean the same when it is resumed. */
+export async function scanSourceOf(
+  connection: Connection,
+  objects: ObjectSource,
+  { request, previous, startedAt }: Pick<Plan, 'request' | 'previous' | 'startedAt'>,
+): Promise<ScanSource> {
+  const matcher = request.filter && compileFilter(request.filter, Date.parse(startedAt));
   return {
-    spans: listSpans(connection.reader, { bucket, concurrency: listConcurrency }),
-    itemsOf: itemMaker(request, previous ? await openPrevious(connection, previous, bucket) : undefined),
+    spans: filtered(objects, matcher).spans,
+    itemsOf: itemMaker(request, previous ? await openPrevious(connection, previous, request.bucket) : undefined),
   };
 }

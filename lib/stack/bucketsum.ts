@@ -27,6 +27,7 @@ export class Bucketsum extends Construct {
     validateProps(props);
     const {
       buckets,
+      inputBuckets = [],
       kmsKeys = [],
       maxHashers = HASHER.defaultCount,
       maxListers = 2,
@@ -37,6 +38,7 @@ export class Bucketsum extends Construct {
     const batches = new WorkQueue(this, 'Batches');
     const functions = createScanFunctions(this, {
       buckets,
+      inputBuckets,
       kmsKeys,
       resultsBucket,
       queue: batches.queue,

@@ -75,11 +75,13 @@ export function propsFromContext(scope: Construct): BucketsumProps {
   const context = new ContextReader(scope);
   const buckets = context.list('buckets', BUCKET_NAME, 'a bucket name', 'photos,invoices');
   if (buckets.length === 0) throw wrongSetting('buckets', 'it must name the buckets to scan', 'photos,invoices');
+  const inputs = context.list('inputBuckets', BUCKET_NAME, 'a bucket name', 'my-inventories');
   const keys = context.list('kmsKeys', KEY_ARN, 'the ARN of a KMS key', EXAMPLE_KEY);
   const schedule = context.text('schedule');
   const topicArn = context.one('topicArn', TOPIC_ARN, 'the ARN of a standard SNS topic', EXAMPLE_TOPIC);
   return {
     buckets: buckets.map((name) => Bucket.fromBucketName(scope, `Bucket-${name}`, name)),
+    inputBuckets: inputs.map((name) => Bucket.fromBucketName(scope, `InputBucket-${name}`, name)),
     kmsKeys: keys.map((arn, index) => Key.fromKeyArn(scope, `Key-${index}`, arn)),
     resultsBucket: resultsBucketOf(scope, context),
     maxHashers: context.number('maxHashers', '64'),

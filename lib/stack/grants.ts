@@ -7,7 +7,7 @@ export function allow(grantee: IGrantable, actions: string[], resourceArns: stri
   if (resourceArns.length > 0) Grant.addToPrincipal({ grantee, actions, resourceArns });
 }
 
-export function grantList(grantee: IGrantable, buckets: readonly IBucket[]): void {
+function grantList(grantee: IGrantable, buckets: readonly IBucket[]): void {
   allow(
     grantee,
     ['s3:ListBucket'],

@@ -9,7 +9,14 @@ export interface BucketsumProps {
   readonly buckets: readonly IBucket[];
 
   /**
-   * KMS keys that encrypt objects in those buckets. Without its key an object gets the reason `denied`.
+   * Further buckets from which key files and S3 Inventory reports may be read.
+   *
+   * @default - only the scanned buckets, and `inputs/` in the results bucket
+   */
+  readonly inputBuckets?: readonly IBucket[];
+
+  /**
+   * KMS keys that encrypt objects in any of those buckets. Without its key an object gets the reason `denied`.
    *
    * @default - only each bucket's own `encryptionKey`, where CDK knows it
    */

@@ -7,9 +7,9 @@ import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
 import { HASHER } from '../reports/cost/hasher-model.ts';
 import { BATCH_LIMITS } from '../scan/work/batch.ts';
-import { BUCKETS_PREFIX, REPORTS_PREFIX, SCANS_PREFIX, WORK_PREFIX } from '../workflow/layout.ts';
+import { BUCKETS_PREFIX, INPUTS_PREFIX, REPORTS_PREFIX, SCANS_PREFIX, WORK_PREFIX } from '../workflow/layout.ts';
 import type { FunctionEnvironment } from '../workflow/runtime/environment.ts';
-import { allow, grantList, grantReadObjects, grantResults } from './grants.ts';
+import { allow, grantReadObjects, grantResults } from './grants.ts';
 import { createHandler, type HandlerProps } from './handler-function.ts';
 import { metricsService } from './metrics.ts';
 import { HASHER_TIMEOUT } from './work-queue.ts';
@@ -20,6 +20,7 @@ const SHARDS_A_LISTER = 4;
 
 export interface ScanFunctionsProps {
   readonly buckets: readonly IBucket[];
+  readonly inputBuckets: readonly IBucket[];
   readonly kmsKeys: readonly IKey[];
   readonly resultsBucket: IBucket;
   readonly queue: IQueue;
@@ -33,7 +34,7 @@ export type ScanFunctions = Readonly<
 
 /** The functions of a scan, each with its own role and only the grants that its step uses. */
 export function createScanFunctions(scope: Construct, props: ScanFunctionsProps): ScanFunctions {
-  const { buckets, kmsKeys, resultsBucket, queue, logRetention } = props;
+  const { buckets, inputBuckets, kmsKeys, resultsBucket, queue, logRetention } = props;
   const shared = {
     RESULTS_BUCKET: resultsBucket.bucketName,
     QUEUE_URL: queue.queueUrl,
@@ -58,12 +59,16 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
       SHARDS: String(props.maxListers * SHARDS_A_LISTER),
     },
   });
-  grantList(plan, buckets);
-  grantResults(plan, resultsBucket, { read: [SCANS_PREFIX], write: [WORK_PREFIX, BUCKETS_PREFIX] });
+  grantResults(plan, resultsBucket, { read: [SCANS_PREFIX, INPUTS_PREFIX], write: [WORK_PREFIX, BUCKETS_PREFIX] });
 
-  const lister = create('Lister', { description: 'lists a range of keys into batches', memoryMiB: 1769 });
-  grantList(lister, buckets);
-  grantResults(lister, resultsBucket, { read: [SCANS_PREFIX], write: [WORK_PREFIX] });
+  const lister = create('Lister', {
+    description: 'lists a range of keys into batches',
+    memoryMiB: 1769,
+    scratchSpace: Size.gibibytes(10),
+  });
+  grantResults(lister, resultsBucket, { read: [SCANS_PREFIX, INPUTS_PREFIX], write: [WORK_PREFIX] });
+  // Both read key files and inventories, and a lister asks S3 about each key of a key file.
+  for (const reader of [plan, lister]) grantReadObjects(reader, [...buckets, ...inputBuckets], kmsKeys);
 
   const hasher = create('Hasher', {
     description: 'hashes the objects of a batch',

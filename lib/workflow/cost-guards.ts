@@ -10,13 +10,15 @@ import { UsageError } from '../support/errors.ts';
 import { countOf, formatBytes } from '../support/format.ts';
 import type { Workflow } from './workflow.ts';
 
+type Target = Pick<ScanRequest, 'bucket' | 'requesterPays'>;
+
 /** The bucket's region, if it is known and is not the stack's. */
-async function foreignRegionOf(workflow: Workflow, request: ScanRequest): Promise<string | undefined> {
+async function foreignRegionOf(workflow: Workflow, request: Target): Promise<string | undefined> {
   const region = await (await workflow.connectionFor(request)).regionOf(request.bucket);
   return region === workflow.region ? undefined : region;
 }
 
-export async function refuseCrossRegion(workflow: Workflow, request: ScanRequest): Promise<void> {
+export async function refuseCrossRegion(workflow: Workflow, request: Target): Promise<void> {
   const region = await foreignRegionOf(workflow, request);
   if (!region) return;
   throw new UsageError(

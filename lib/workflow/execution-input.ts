@@ -1,12 +1,13 @@
 import * as z from 'zod/mini';
+import { MAX_KEY_BYTES } from '../s3/limits.ts';
 import { UsageError } from '../support/errors.ts';
 import { LATEST } from './latest-scan.ts';
-
-const MAX_KEY_BYTES = 1024;
 
 const prefix = z.string().check(z.refine((text) => text.isWellFormed() && Buffer.byteLength(text) <= MAX_KEY_BYTES));
 
 const flag = [z.optional(z.boolean()), 'true or false', 'true'] as const;
+const text = z.optional(z.string().check(z.minLength(1)));
+const s3Uri = z.optional(z.string().check(z.regex(/^s3:\/\/[^/]+\/./)));
 const scanId = z.string().check(z.regex(/^[A-Za-z0-9][\w.-]{0,127}$/));
 
 /** Each field's schema, and what to say when it is wrong. */
@@ -17,6 +18,16 @@ const FIELDS = {
     z.optional(scanId.check(z.refine((id) => id !== LATEST))),
     `up to 128 letters, digits, dots, dashes and underscores, starting with a letter or a digit, and not "${LATEST}"`,
     '"photos-2027-01"',
+  ],
+  keys: [s3Uri, 'the s3:// URI of a key file', '"s3://my-results/inputs/keys.csv"'],
+  keysFormat: [text, "the key file's form", '"csv"'],
+  keysColumn: [text, "the name or number of the key file's column of keys", '"s3_key"'],
+  keysSeparator: [text, "what separates the key file's columns", '";"'],
+  keysEncoding: [text, "the key file's encoding", '"windows-1252"'],
+  inventory: [
+    s3Uri,
+    "the s3:// URI of an inventory's manifest",
+    '"s3://reports/photos/daily/2027-01-03T01-00Z/manifest.json"',
   ],
   since: [z.optional(scanId), `the id of a complete scan, or "${LATEST}"`, `"${LATEST}"`],
   onlyCandidates: flag,
@@ -51,6 +62,7 @@ export function parseExecutionInput(input: unknown, buckets: readonly string[]):
       `"bucket" is "${fields.bucket}", but the stack may only scan ${buckets.join(', ')}. Deploy it with that bucket in "buckets".`,
     );
   }
+  if (fields.keys && fields.inventory) faults.push('"keys" and "inventory" are two sources. Give one.');
   if (faults.length === 0) return fields as ExecutionInput;
   const example = JSON.stringify({ bucket: buckets[0] });
   throw new UsageError(`The execution input is wrong. ${faults.join(' ')} The simplest input is ${example}.`);

@@ -9,10 +9,10 @@ const FOLDER = 'complete/';
 /** Markers count down from here, so that a listing gives the newest first. */
 const END_OF_TIME = 10 ** 13;
 
-/** Notes a scan that saw all of its bucket, for later scans to build on. */
+/** Notes a scan of a whole bucket, for later scans to build on. */
 export async function recordComplete(workflow: Workflow, scanId: string, manifest: Manifest): Promise<void> {
   const { bucket, coverage, listingStartedAt } = manifest;
-  if (!coverage.exhaustive || coverage.prefixes[0] !== '') return;
+  if (coverage.source === 'keys' || coverage.prefixes[0] !== '') return;
   const age = String(END_OF_TIME - Date.parse(listingStartedAt)).padStart(13, '0');
   await workflow.recordsOf(bucket).write(`${FOLDER}${age}.${scanId}`, jsonBytes({ scanId, listingStartedAt }));
 }

@@ -8,6 +8,8 @@ export const DUPLICATES_CSV = 'duplicates.csv';
 /** What is known of each scanned bucket across its scans. */
 export const BUCKETS_PREFIX = 'buckets/';
 export const UPLOADS_PREFIX = 'uploads/';
+/** Where users can put key files for the stack to read. */
+export const INPUTS_PREFIX = 'inputs/';
 /** All that the stack writes, which must never be taken for an upload. */
 export const OWN_PREFIXES = [SCANS_PREFIX, WORK_PREFIX, BUCKETS_PREFIX, UPLOADS_PREFIX, REPORTS_PREFIX] as const;
 

@@ -1,16 +1,13 @@
-import { type KeyRange, rangesOfPrefixes } from '../listing/key-range.ts';
-import { probeRanges } from '../listing/probe.ts';
-import { normalizeRequest, type ScanRequest } from '../scan/scan-request.ts';
-import { openPrevious } from '../scan/scan-source.ts';
+import type { ScanRequest } from '../scan/scan-request.ts';
 import { jsonBytes } from '../scan/store/json-files.ts';
 import { isComplete, type Plan, planScan } from '../scan/work/plan.ts';
 import { UsageError } from '../support/errors.ts';
 import { sha256Hex } from '../support/sha256.ts';
 import { refuseCrossRegion } from './cost-guards.ts';
-import { type ExecutionInput, parseExecutionInput } from './execution-input.ts';
+import { parseExecutionInput } from './execution-input.ts';
 import { linkExecution } from './execution-links.ts';
-import { LATEST, latestComplete } from './latest-scan.ts';
 import { WORK_LIFETIME_DAYS, WORK_PREFIX } from './layout.ts';
+import { planOptionsOf } from './plan-options.ts';
 import { type DescribeExecution, type Postponed, type StoodDown, takeTurn } from './turns/take-turn.ts';
 import type { ScanState, Workflow } from './workflow.ts';
 
@@ -48,12 +45,11 @@ export async function planStep(
   const runId = sha256Hex(`${event.executionArn} ${event.startTime}`).slice(0, 12);
   const scanId = givenId ?? `${bucket}-${event.startTime.replace(/[-:]|\.\d+/g, '')}-${runId.slice(0, 6)}`;
   const store = workflow.storeOf(scanId);
-  const request = requestOf(input);
-  if (!input.allowCrossRegion) await refuseCrossRegion(workflow, request);
+  if (!input.allowCrossRegion) await refuseCrossRegion(workflow, input);
   const run = { scanId, executionArn: event.executionArn };
   const obstacle = await takeTurn(workflow, settings.describeExecution, { ...run, input });
   if (obstacle) return obstacle;
-  const plan = await planScan(store, { request, runId, prepare: () => prepare(workflow, request, settings.shards) });
+  const plan = await planScan(store, { runId, ...(await planOptionsOf(workflow, input, settings.shards)) });
   const complete = isComplete(plan);
   if (!complete) {
     refuseExpiring(scanId, plan);
@@ -61,7 +57,7 @@ export async function planStep(
   }
   await linkExecution((id) => workflow.storeOf(id).work, run);
   // What an earlier execution left in the queue is unknown, so a resumed scan enqueues everything in one place.
-  const hold = !complete && (plan.runId !== runId || maxCostUsd !== undefined || request.onlyCandidates === true);
+  const hold = !complete && (plan.runId !== runId || maxCostUsd !== undefined || needsHolding(plan.request));
   const folder = `${WORK_PREFIX}${scanId}/`;
   workflow.log.info('Planned', { scanId, bucket, complete, hold });
   return {
@@ -75,37 +71,9 @@ export async function planStep(
   };
 }
 
-function requestOf(input: ExecutionInput): ScanRequest {
-  const { bucket, prefixes = [], since, onlyCandidates, forceRead, includeInfrequentAccess, requesterPays } = input;
-  return normalizeRequest({
-    bucket,
-    prefixes,
-    since,
-    onlyCandidates,
-    forceRead,
-    includeInfrequentAccess,
-    requesterPays,
-  });
-}
-
-async function prepare(
-  workflow: Workflow,
-  request: ScanRequest,
-  count: number,
-): Promise<Pick<Plan, 'shards' | 'previous'>> {
-  const { bucket, prefixes, since } = request;
-  const connection = await workflow.connectionFor(request);
-  const previousId = since === LATEST ? await latestComplete(workflow, bucket) : since;
-  const previous = previousId && workflow.storeOf(previousId).results.location;
-  if (previous) await openPrevious(connection, previous, bucket);
-  const ranges = await probeRanges(connection.reader, { bucket, ranges: rangesOfPrefixes(prefixes), count });
-  return { shards: deal(ranges, count), previous };
-}
-
-/** Thousands of prefixes should not cost thousands of child executions. */
-function deal(ranges: readonly KeyRange[], most: number): KeyRange[][] {
-  const count = Math.min(most, ranges.length);
-  return Array.from({ length: count }, (_, shard) => ranges.filter((_, index) => index % count === shard));
+/** A lister of a file runs too long to hold the lease, as it would not learn that its execution was stopped. */
+function needsHolding({ onlyCandidates, keys, inventory }: ScanRequest): boolean {
+  return Boolean(onlyCandidates ?? keys ?? inventory);
 }
 
 function refuseExpiring(scanId: string, { startedAt }: Plan): void {

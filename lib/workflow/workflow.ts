@@ -31,6 +31,8 @@ export interface Workflow {
   readonly limits: BatchLimits;
   /** Adds to the stack's CloudWatch metrics. */
   count(counts: Counts): void;
+  /** A signal that aborts when a step has had its time. */
+  pauseAfter(seconds: number): AbortSignal;
   connectionFor(request: Pick<ScanRequest, 'requesterPays'>): Promise<Connection>;
   storeOf(scanId: string): ScanStore;
   /** What is known of a scanned bucket across its scans. */

@@ -139,3 +139,10 @@ it('reads the classes that charge for retrieval only when asked to, and otherwis
     assert.match(`${reason} ${detail}`, /^excluded .*--include-infrequent-access/);
   assertDigests((await scan({ includeInfrequentAccess: true })).hashed, data);
 });
+
+it('does not claim to have seen what a filter left out', async (t) => {
+  const { data, scan } = await startScanning(t);
+  for (const key of ['a.pdf', 'b.txt']) data.put(key, key);
+  const { gets, manifest } = await scan({ filter: { include: ['*.pdf'] } });
+  assert.deepEqual([gets, manifest.objects, manifest.coverage.exhaustive], [['a.pdf'], 1, false]);
+});

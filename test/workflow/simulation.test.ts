@@ -18,7 +18,7 @@ const MAX_EXECUTIONS = 20;
 
 /** The state machine, which now and then runs a step twice at once, and may be stopped. */
 async function execute(scheduler, world, input, name) {
-  const once = (step) => scheduler.spawn((actor) => step(world.workflowFor(actor), actor.pause.signal));
+  const once = (step) => scheduler.spawn((actor) => step(world.workflowFor(actor)));
   const invoke = async (step) => {
     if (scheduler.chance(0.1)) once(step).catch((error) => isExpected(error) || world.crashes.push(error));
     return once(step).catch((error) => (error instanceof Killed ? invoke(step) : Promise.reject(error)));
@@ -28,7 +28,7 @@ async function execute(scheduler, world, input, name) {
   const shards = state.complete ? [] : JSON.parse(world.files.get(state.shardsKey));
   await Promise.all(
     shards.map(async (shard) => {
-      while (!(await invoke((workflow, pause) => listUntil(pause, workflow, { ...state, ...shard }))).done);
+      while (!(await invoke((workflow) => listStep(workflow, { ...state, ...shard }, 60))).done);
     }),
   );
   while (!state.complete && !state.done) {
@@ -39,12 +39,6 @@ async function execute(scheduler, world, input, name) {
   }
   await invoke((workflow) => finishStep(workflow, state));
   return true;
-}
-
-function listUntil(pause, workflow, state) {
-  // The step sets its deadline before its first request, so this reaches no other actor.
-  AbortSignal.timeout = () => pause;
-  return listStep(workflow, state, 60);
 }
 
 function isExpected(error) {

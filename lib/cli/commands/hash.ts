@@ -11,8 +11,9 @@ import { withProgress } from '../progress.ts';
 import { addReadingOptions, type ReadingOptions, requestOf } from '../reading-options.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
 import { warnOfUnhashed } from '../scan-input.ts';
+import { addSourceOptions, nothingIn, type SourceOptions, sourceOf } from '../source-options.ts';
 
-interface HashOptions extends ConnectionSettings, ReadingOptions {
+interface HashOptions extends ConnectionSettings, SourceOptions, ReadingOptions {
   readonly out: string;
 }
 
@@ -20,23 +21,24 @@ export function registerHash(program: Command): void {
   const command = program
     .command('hash')
     .summary('give every object its SHA-256')
-    .description('Read every object under the sources and write a scan. The same command resumes an unfinished one.')
-    .argument('<source...>', 's3://BUCKET or s3://BUCKET/PREFIX, all in one bucket')
+    .description(
+      'Read every object of the sources, all in one bucket, and write a scan. The same command resumes an unfinished one.',
+    )
     .requiredOption('--out <scan>', 'where to write the scan: a folder, or s3://BUCKET/PREFIX', nonEmpty)
     .addHelpText(
       'after',
       examples({
         'A whole bucket, into a folder': 'hash s3://photos --out scan',
         'Again, reading only what has changed': 'hash s3://photos --since scan --out scan-2',
+        'The keys that your table names': 'hash s3://photos --keys keys.csv --out scan',
         'Two prefixes, into S3': 'hash s3://photos/2025/ s3://photos/2026/ --out s3://results/scans/recent',
       }),
     )
     .action((sources: string[], options: HashOptions) => runCommand((context) => hash(sources, options, context)));
-  addConnectionOptions(addReadingOptions(command));
+  addConnectionOptions(addReadingOptions(addSourceOptions(command)));
 }
 
 async function hash(sources: string[], options: HashOptions, context: CommandContext): Promise<ExitCode> {
-  const request = requestOf(sources, options);
   const { signal } = context;
   const meter = { objects: 0, bytes: 0 };
   const began = performance.now();
@@ -45,9 +47,10 @@ async function hash(sources: string[], options: HashOptions, context: CommandCon
   const { runScan } = await import('../../scan/in-process/run-scan.ts');
   const { clearWork, openStore } = await import('../../scan/store/open-store.ts');
   const scan = await withConnection(options, async (connection) => {
+    const request = requestOf(await sourceOf(connection, sources, options), options);
     const store = await openStore(options.out, () => connection);
     const result = await withProgress({ label: 'Hashing', counters: meter }, () =>
-      runScan({ connection, store, request, meter, signal }),
+      runScan({ connection, store, request, meter, signal, onNotice: say }),
     );
     return { ...result, location: store.results.location };
   });
@@ -57,7 +60,7 @@ async function hash(sources: string[], options: HashOptions, context: CommandCon
   const contents = `${countOf(hashed, 'digest')} for ${formatBytes(bytes)}${bytesRead < bytes ? ` (${formatBytes(bytesRead)} read)` : ''}`;
   if (scan.wasComplete) {
     say(`${scan.location} is complete already, with ${contents}. To scan again, choose a new --out.`);
-  } else if (objects === 0) say(`No objects in ${sources.join(' or ')}. ${scan.location} is an empty scan.`);
+  } else if (objects === 0) say(`${nothingIn([scan.manifest.request])} ${scan.location} is an empty scan.`);
   else say(`Wrote ${contents} to ${scan.location} in ${formatDuration(performance.now() - began)}.`);
   warnOfUnhashed(scan);
   return countFailures(scan.manifest) > 0 ? ExitCode.partial : ExitCode.done;

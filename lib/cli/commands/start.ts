@@ -1,12 +1,14 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { parseS3Uri, prefixesByBucket } from '../../s3/s3-uri.ts';
+import { UsageError } from '../../support/errors.ts';
 import type { ExecutionInput } from '../../workflow/execution-input.ts';
 import { followCommand } from '../deployed/command-lines.ts';
 import { addDeploymentOptions, type DeploymentOptions, scanId } from '../deployed/options.ts';
 import { ExitCode } from '../exit-code.ts';
 import { examples } from '../help.ts';
 import { say } from '../messages.ts';
-import { requestOf } from '../reading-options.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
+import { addSourceFileOptions } from '../source-options.ts';
 
 interface StartOptions extends DeploymentOptions, Omit<ExecutionInput, 'bucket' | 'prefixes'> {
   readonly wait: boolean;
@@ -40,11 +42,13 @@ export function registerStart(program: Command): void {
       }),
     )
     .action((sources: string[], options: StartOptions) => runCommand((context) => start(sources, options, context)));
-  addDeploymentOptions(command);
+  addDeploymentOptions(addSourceFileOptions(command, 'an s3:// URI'));
 }
 
 async function inputOf(sources: string[], options: StartOptions): Promise<ExecutionInput> {
-  const { bucket, prefixes } = requestOf(sources, {});
+  const [first, another] = prefixesByBucket(sources.map(parseS3Uri));
+  if (!first || another) throw new UsageError('A scan covers one bucket. Start one for each.');
+  const [bucket, prefixes] = first;
   const { stack, stateMachine, profile, region, endpointUrl, wait, ...fields } = options;
   const { parseExecutionInput } = await import('../../workflow/execution-input.ts');
   return parseExecutionInput({ bucket, ...(!prefixes.includes('') && { prefixes }), ...fields }, [bucket]);

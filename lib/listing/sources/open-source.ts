@@ -6,8 +6,6 @@ import { compileFilter, type Matcher } from './filter.ts';
 import type { Entries, ObjectSource, SourceSpec } from './source.ts';
 
 export interface OpenOptions extends Omit<ListingOptions, 'bucket'> {
-  /** What a filter's ages count back from. */
-  readonly now?: number;
   /** The only ranges that will be asked for, which spares a file the sorting of other keys. */
   readonly ranges?: readonly KeyRange[];
   readonly signal?: AbortSignal;
@@ -15,7 +13,12 @@ export interface OpenOptions extends Omit<ListingOptions, 'bucket'> {
   readonly onNotice?: (message: string) => void;
 }
 
-async function openUnfiltered(connection: Connection, spec: SourceSpec, options: OpenOptions): Promise<ObjectSource> {
+/** Refuses a bad key file or manifest before any object is touched. The caller closes the source. */
+export async function openSource(
+  connection: Connection,
+  spec: Omit<SourceSpec, 'filter'>,
+  options: OpenOptions,
+): Promise<ObjectSource> {
   const { bucket, prefixes, keys, inventory } = spec;
   const { ranges = rangesOfPrefixes(prefixes), signal, onNotice } = options;
   if (keys) {
@@ -36,14 +39,7 @@ async function* passing<T extends Entries>(stream: AsyncIterable<T>, matcher: Ma
   }
 }
 
-/** Refuses a bad filter, key file or manifest before any object is touched. The caller closes the source. */
-export async function openSource(
-  connection: Connection,
-  spec: SourceSpec,
-  options: OpenOptions = {},
-): Promise<ObjectSource> {
-  const matcher = spec.filter && compileFilter(spec.filter, options.now ?? Date.now());
-  const source = await openUnfiltered(connection, spec, options);
+export function filtered(source: ObjectSource, matcher: Matcher | undefined): ObjectSource {
   if (!matcher) return source;
   const { spans, unordered } = source;
   return {
@@ -59,7 +55,8 @@ export async function* entriesOf(
   spec: SourceSpec,
   options: OpenOptions = {},
 ): AsyncIterable<Entries> {
-  const source = await openSource(connection, spec, options);
+  const matcher = spec.filter && compileFilter(spec.filter, Date.now());
+  const source = filtered(await openSource(connection, spec, options), matcher);
   try {
     yield* (source.unordered ?? source.spans)(rangesOfPrefixes(spec.prefixes), options.signal);
   } finally {

@@ -21,7 +21,7 @@ export interface Coverage {
   readonly source: 'listing' | 'inventory' | 'keys';
   /** Disjoint and sorted. One empty prefix is the whole bucket. */
   readonly prefixes: readonly string[];
-  /** Every object under the prefixes has a row. False if only given keys, or only those that passed a filter, do. */
+  /** Every object under the prefixes has a row. False with a key file, an inventory or a filter. */
   readonly exhaustive: boolean;
 }
 

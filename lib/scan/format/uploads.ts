@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { compareKeys } from '../../listing/key-order.ts';
+import { MAX_KEY_BYTES } from '../../s3/limits.ts';
 import type { ObjectVersion } from '../../s3/object-reader.ts';
 import { csvField, parseExactCsv } from '../../support/csv.ts';
 import { sha256Hex } from '../../support/sha256.ts';
@@ -17,7 +18,6 @@ export interface UploadRow {
 }
 
 const COLUMNS = 9;
-const MAX_KEY_BYTES = 1024;
 const TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,6})?Z$/;
 
 export function isPossibleKey(key: string): boolean {

@@ -1,16 +1,14 @@
+import type { ObjectSource } from '../../listing/sources/source.ts';
 import type { Connection } from '../../s3/connection.ts';
 import { sum } from '../../support/sum.ts';
 import { survey } from '../reading-less/survey.ts';
-import { openScanSource } from '../scan-source.ts';
+import { scanSourceOf } from '../scan-source.ts';
 import type { ScanStore } from '../store/file-store.ts';
 import { BATCH_LIMITS, type BatchLimits, type BatchRef } from '../work/batch.ts';
 import { readCommitted } from '../work/checkpoints.ts';
 import { listShard } from '../work/list-shard.ts';
 import type { Plan } from '../work/plan.ts';
 import { withoutReceipt } from '../work/receipts.ts';
-
-/** A page gives a thousand reads, so a few at a time keep far ahead of the hashing. */
-const LIST_CONCURRENCY = 16;
 
 /** Counts the work of this run, which on a resumed scan is what was left. */
 export interface ScanMeter {
@@ -23,6 +21,7 @@ export interface ScanMeter {
 
 export interface Feeding {
   readonly connection: Connection;
+  readonly objects: ObjectSource;
   readonly store: ScanStore;
   readonly meter: ScanMeter;
   readonly limits?: BatchLimits;
@@ -52,7 +51,7 @@ export async function feedBatches(
     handOver(await withoutReceipt(work, (await readCommitted(work, plan)).batches));
 
   await handOverCommitted();
-  const source = await openScanSource(connection, { ...plan, listConcurrency: LIST_CONCURRENCY });
+  const source = await scanSourceOf(connection, feeding.objects, plan);
   for (const shard of plan.shards.keys()) {
     while ((await listShard({ work, plan, shard, source, limits, handOver, pause })) !== 'done') pause.throwIfAborted();
   }

@@ -1,5 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { rangesOfPrefixes } from '../../listing/key-range.ts';
+import { compileFilter } from '../../listing/sources/filter.ts';
+import { type OpenOptions, openSource } from '../../listing/sources/open-source.ts';
+import { S3Error } from '../../s3/s3-error.ts';
 import { TaskPool } from '../../support/task-pool.ts';
 import type { Manifest } from '../format/manifest.ts';
 import { readManifest } from '../format/read-manifest.ts';
@@ -7,32 +10,58 @@ import { readSharedSizes } from '../reading-less/survey.ts';
 import { normalizeRequest, type ScanRequest } from '../scan-request.ts';
 import { openPrevious } from '../scan-source.ts';
 import { finishScan } from '../work/finish.ts';
-import { isComplete, type Plan, planScan } from '../work/plan.ts';
+import { isComplete, type Plan, type Preparation, planScan } from '../work/plan.ts';
 import { Channel } from './channel.ts';
 import { drainBatches } from './drain-batches.ts';
 import { type Feeding, feedBatches } from './feed-batches.ts';
 
-export interface ScanRun extends Feeding {
+/** A page gives a thousand reads, so a few at a time keep far ahead of the hashing. */
+const LIST_CONCURRENCY = 16;
+
+export interface ScanRun extends Omit<Feeding, 'objects'>, Pick<OpenOptions, 'onNotice'> {
   readonly request: ScanRequest;
   /** Saves what is done, then throws its reason. */
   readonly signal?: AbortSignal;
 }
 
+export interface ScanResult {
+  readonly manifest: Manifest;
+  /** There was nothing left to do. */
+  readonly wasComplete?: boolean;
+}
+
+type OpenRun = ScanRun & Feeding;
+
 /** Runs a scan, or the rest of one, in this process. */
-export async function runScan(run: ScanRun): Promise<{ manifest: Manifest; wasComplete?: boolean }> {
-  const { connection, store, signal } = run;
-  const request = normalizeRequest(run.request);
-  const plan = await planScan(store, {
-    request,
-    runId: randomUUID(),
-    async prepare() {
-      const { bucket, prefixes, since } = request;
-      // A misspelt bucket or scan must not leave a plan behind that then refuses the corrected command.
-      await connection.reader.list({ bucket, prefix: prefixes[0] ?? '', pageSize: 1, signal });
-      if (since) await openPrevious(connection, since, bucket);
-      return { shards: [rangesOfPrefixes(prefixes)], previous: since };
-    },
+export async function runScan(run: ScanRun): Promise<ScanResult> {
+  const { connection, request, signal, onNotice } = run;
+  const objects = await openSource(connection, request, { concurrency: LIST_CONCURRENCY, signal, onNotice });
+  try {
+    return await planAndRun({
+      ...run,
+      objects,
+      request: normalizeRequest({ ...request, fingerprint: objects.fingerprint }),
+    });
+  } finally {
+    await objects.close?.();
+  }
+}
+
+/** Tries all that the user named: a typing error must not leave a plan behind that refuses the corrected command. */
+async function prepare({ connection, request, objects, signal }: OpenRun): Promise<Preparation> {
+  const { bucket, prefixes, keys, inventory, filter, since } = request;
+  if (filter) compileFilter(filter, Date.now());
+  if (since) await openPrevious(connection, since, bucket);
+  await connection.reader.list({ bucket, prefix: prefixes[0] ?? '', pageSize: 1, signal }).catch((error: unknown) => {
+    const needsNoListing = (keys ?? inventory) && error instanceof S3Error && error.kind === 'denied';
+    if (!needsNoListing) throw error;
   });
+  return { shards: [rangesOfPrefixes(prefixes)], previous: since, observedAt: objects.observedAt };
+}
+
+async function planAndRun(run: OpenRun): Promise<ScanResult> {
+  const { store, request } = run;
+  const plan = await planScan(store, { request, runId: randomUUID(), prepare: () => prepare(run) });
   if (isComplete(plan)) return { manifest: plan, wasComplete: true };
   try {
     await listAndHash(run, plan);
@@ -45,7 +74,7 @@ export async function runScan(run: ScanRun): Promise<{ manifest: Manifest; wasCo
   }
 }
 
-async function listAndHash(run: ScanRun, plan: Plan): Promise<void> {
+async function listAndHash(run: OpenRun, plan: Plan): Promise<void> {
   const { connection, store, meter } = run;
   const failure = new AbortController();
   const signal = run.signal ? AbortSignal.any([run.signal, failure.signal]) : failure.signal;

@@ -1,3 +1,4 @@
+import { compareKeys } from '../../listing/key-order.ts';
 import type { Span } from '../../listing/span.ts';
 import type { ListedObject } from '../../s3/object-reader.ts';
 import type { HashedRow, UnhashedRow } from '../format/rows.ts';
@@ -7,7 +8,7 @@ import type { BatchItem } from '../work/batch.ts';
 import type { PreviousScan } from './previous-scan.ts';
 import type { SharedSizes } from './shared-sizes.ts';
 
-export function excludedRow(key: string, storageClass: string): UnhashedRow {
+function excludedRow(key: string, storageClass: string): UnhashedRow {
   const detail = `${storageClass} costs extra to read; --include-infrequent-access or includeInfrequentAccess includes it`;
   return { key, reason: 'excluded', detail };
 }
@@ -25,9 +26,12 @@ function itemOf(object: ListedObject, request: ScanRequest, known: HashedRow | u
 
 /** Turns what a source finds into what a hasher has to do, settling at once what needs no request. */
 export function itemMaker(request: ScanRequest, previous?: PreviousScan): (span: Span) => Promise<BatchItem[]> {
-  return async ({ objects }) => {
+  return async ({ objects, unavailable = [] }) => {
     const known = await previous?.rowsFor(objects);
-    return objects.map((object, index) => itemOf(object, request, known?.[index]));
+    const items = objects.map((object, index) => itemOf(object, request, known?.[index]));
+    if (unavailable.length === 0) return items;
+    const settled = unavailable.map(({ key, reason }) => ({ key, size: 0, row: { key, reason, detail: '' } }));
+    return [...items, ...settled].sort((a, b) => compareKeys(a.key, b.key));
   };
 }
 

@@ -1,20 +1,32 @@
 import { rangesOfPrefixes } from '../../listing/key-range.ts';
+import { type OpenOptions, openSource } from '../../listing/sources/open-source.ts';
+import type { Connection } from '../../s3/connection.ts';
 import type { ScanRequest } from '../scan-request.ts';
-import type { ScanSource } from '../scan-source.ts';
+import { type ScanSource, scanSourceOf } from '../scan-source.ts';
 import type { BatchItem } from '../work/batch.ts';
 import { onlyCandidates } from './decide-reads.ts';
 import { SizeCensus } from './shared-sizes.ts';
 import { Workload } from './workload.ts';
 
-export interface Measuring {
+export interface Measuring extends OpenOptions {
   readonly request: ScanRequest;
-  readonly source: ScanSource;
   readonly meter: { objects: number; bytes: number };
-  readonly signal?: AbortSignal;
 }
 
-/** What a scan would take, from its listing alone. For candidates only it lists twice, as it stores nothing. */
-export async function measureWorkload({ request, source, meter, signal }: Measuring): Promise<Workload> {
+/** What a scan would take, from its listing alone. */
+export async function measureWorkload(connection: Connection, measuring: Measuring): Promise<Workload> {
+  const { request } = measuring;
+  const objects = await openSource(connection, request, measuring);
+  try {
+    const plan = { request, previous: request.since, startedAt: new Date().toISOString() };
+    return await addUp(await scanSourceOf(connection, objects, plan), measuring);
+  } finally {
+    await objects.close?.();
+  }
+}
+
+/** For candidates only it lists twice, as it stores nothing. */
+async function addUp(source: ScanSource, { request, meter, signal }: Measuring): Promise<Workload> {
   const walk = async (visit: (items: readonly BatchItem[]) => void): Promise<void> => {
     Object.assign(meter, { objects: 0, bytes: 0 });
     for await (const span of source.spans(rangesOfPrefixes(request.prefixes), signal)) {

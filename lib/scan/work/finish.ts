@@ -2,6 +2,7 @@ import { compareKeys } from '../../listing/key-order.ts';
 import { sum } from '../../support/sum.ts';
 import { mapConcurrently } from '../../support/task-pool.ts';
 import {
+  type Coverage,
   FORMAT_VERSION,
   filesIn,
   formatManifest,
@@ -12,6 +13,7 @@ import {
 import { readManifest } from '../format/read-manifest.ts';
 import { REASONS } from '../format/rows.ts';
 import { ScanError } from '../scan-error.ts';
+import type { ScanRequest } from '../scan-request.ts';
 import type { FileStore, ScanStore } from '../store/file-store.ts';
 import { damagedWork, requireJson } from '../store/json-files.ts';
 import type { BatchRef } from './batch.ts';
@@ -38,14 +40,14 @@ async function checkedReceipt(work: FileStore, { id, objects }: BatchRef): Promi
   return receipt;
 }
 
-function manifestOf({ request, startedAt }: Plan, receipts: readonly Receipt[]): Manifest {
+function manifestOf({ request, startedAt, observedAt }: Plan, receipts: readonly Receipt[]): Manifest {
   const files = receipts.flatMap((receipt) => receipt.files).sort((a, b) => compareKeys(a.firstKey, b.firstKey));
   return {
     formatVersion: FORMAT_VERSION,
     status: 'complete',
     bucket: request.bucket,
-    coverage: { source: 'listing', prefixes: request.prefixes, exhaustive: true },
-    listingStartedAt: startedAt,
+    coverage: coverageOf(request),
+    listingStartedAt: observedAt ?? startedAt,
     finishedAt: new Date().toISOString(),
     objects: sum(files, ({ rows }) => rows),
     hashed: sum(filesIn({ files }, 'parts'), ({ rows }) => rows),
@@ -55,6 +57,12 @@ function manifestOf({ request, startedAt }: Plan, receipts: readonly Receipt[]):
     request,
     files,
   };
+}
+
+/** An inventory is not exhaustive: it may lag, and its manifest does not say if it was limited to a prefix. */
+function coverageOf({ prefixes, keys, inventory, filter }: ScanRequest): Coverage {
+  const source = keys ? 'keys' : inventory ? 'inventory' : 'listing';
+  return { source, prefixes, exhaustive: source === 'listing' && !filter };
 }
 
 function countReasons(receipts: readonly Receipt[]): ReasonCounts {

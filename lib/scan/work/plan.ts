@@ -19,13 +19,17 @@ export interface Plan {
   readonly shards: readonly (readonly KeyRange[])[];
   /** The location of the scan that `request.since` stood for. */
   readonly previous?: string;
+  /** When an inventory was made. */
+  readonly observedAt?: string;
 }
+
+export type Preparation = Pick<Plan, 'shards' | 'previous' | 'observedAt'>;
 
 export interface PlanOptions {
   readonly request: ScanRequest;
   readonly runId: string;
   /** Called only for a new scan. */
-  readonly prepare: () => Promise<Pick<Plan, 'shards' | 'previous'>>;
+  readonly prepare: () => Promise<Preparation>;
 }
 
 /** Plans a new scan, or finds the plan of an unfinished one, or the manifest of a complete one. */

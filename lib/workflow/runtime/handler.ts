@@ -30,6 +30,7 @@ async function openWorkflow(): Promise<Workflow> {
     queue: new SqsQueue(setting('QUEUE_URL')),
     log: logger,
     count: publishCounts,
+    pauseAfter: (seconds) => AbortSignal.timeout(Math.ceil(seconds * 1000)),
     limits: { objects: Number(setting('BATCH_OBJECTS')), bytes: Number(setting('BATCH_BYTES')) },
     storeOf: (scanId) => ({
       results: new S3Store(connection, bucket, SCANS_PREFIX + scanId),

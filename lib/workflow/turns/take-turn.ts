@@ -50,7 +50,7 @@ export async function takeTurn(
   { executionArn, scanId, input }: Applicant,
 ): Promise<StoodDown | Postponed | undefined> {
   const { bucket, prefixes = [''], exclusive, scheduledAt } = input;
-  if (!exclusive && !scheduledAt && !prefixes.includes('')) return undefined;
+  if (!exclusive && !scheduledAt && (input.keys || !prefixes.includes(''))) return undefined;
   for (;;) {
     const { roster, replace } = await openRoster(workflow.recordsOf(bucket));
     if (roster.runs.some((run) => run.executionArn === executionArn)) return undefined;

@@ -48,6 +48,7 @@ export class World {
       limits: LIMITS,
       log: { info() {}, warn() {} },
       count() {},
+      pauseAfter: () => actor.pause.signal,
       connectionFor: async () => ({ reader, regionOf: async () => 'here' }),
       storeOf: (scanId) => ({ results: store(`scans/${scanId}/`), work: store(`work/${scanId}/`) }),
       recordsOf: (bucket) => store(`buckets/${bucket}/`),
