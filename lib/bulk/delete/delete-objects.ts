@@ -1,0 +1,87 @@
+import type { Connection } from '../../s3/connection.ts';
+import { UsageError } from '../../support/errors.ts';
+import { mapStream } from '../../support/map-stream.ts';
+import type { Batches } from '../../support/merge-sorted.ts';
+import { untilAborted } from '../../support/until-aborted.ts';
+import { Deleter } from './deleter.ts';
+import { Halt } from './halt.ts';
+import { RateLimit } from './rate-limit.ts';
+import type { DeleteResult, DeleteTarget } from './target.ts';
+
+const BATCH_KEYS = 1000;
+/** S3 takes about 3,500 deletes a second on a prefix, so more batches at once would only be throttled. */
+const BATCHES_AT_ONCE = 8;
+const DEFAULT_CONCURRENCY = 64;
+
+export interface DeleteOptions {
+  /** The most delete requests in flight. */
+  readonly concurrency?: number;
+  /** The most objects a second. */
+  readonly rate?: number;
+  readonly signal?: AbortSignal;
+}
+
+async function* inBatchesOf<T>(size: number, source: Batches<T>): AsyncGenerator<T[]> {
+  let batch: T[] = [];
+  for await (const items of source) {
+    for (const item of items) {
+      if (batch.push(item) < size) continue;
+      yield batch;
+      batch = [];
+    }
+  }
+  if (batch.length > 0) yield batch;
+}
+
+/** Ends at a halt, even if the source is waiting for something else. A source that fails causes one. */
+async function* paced<T>(batches: AsyncGenerator<T[]>, limit: RateLimit, halt: Halt): AsyncGenerator<[T[]]> {
+  try {
+    while (!halt.signal.aborted) {
+      const next = await untilAborted(batches.next(), halt.signal);
+      if (next.done) return;
+      await limit.take(next.value.length, halt.signal);
+      yield [next.value];
+    }
+  } catch (error) {
+    halt.stop(error);
+  } finally {
+    batches.return(undefined).catch(() => undefined);
+  }
+}
+
+/**
+ * Deletes objects of one bucket as they come, and yields what became of each, in no order. After an abort or a failure
+ * it sends nothing more, yields the results of the requests in flight, and then throws. To stop early and still learn
+ * of every deletion, abort the signal and read on.
+ */
+export async function* deleteObjects(
+  connection: Connection,
+  bucket: string,
+  targets: Batches<DeleteTarget>,
+  { concurrency = DEFAULT_CONCURRENCY, rate, signal }: DeleteOptions = {},
+): AsyncGenerator<DeleteResult[]> {
+  if (!(concurrency >= 1)) throw new UsageError(`The concurrency must be at least 1, not ${concurrency}.`);
+  const halt = new Halt(signal);
+  const atOnce = Math.min(Math.floor(concurrency), BATCHES_AT_ONCE);
+  const deleter = new Deleter(connection, bucket, halt, Math.floor(concurrency / atOnce));
+  const batches = paced(inBatchesOf(Math.min(BATCH_KEYS, rate ?? BATCH_KEYS), targets), new RateLimit(rate), halt);
+  // A batch keeps its place until its results are taken, so a slow consumer slows the deleting.
+  let untaken = 0;
+  const run = async (batch: DeleteTarget[]): Promise<DeleteResult[]> => {
+    const results = await deleter.delete(batch);
+    untaken++;
+    return results;
+  };
+  for await (const finished of mapStream(batches, () => atOnce - untaken, run)) {
+    let isTaken = false;
+    try {
+      const results = finished.flat();
+      if (results.length > 0) yield results;
+      isTaken = true;
+      untaken -= finished.length;
+    } finally {
+      if (!isTaken) halt.stop();
+    }
+  }
+  halt.signal.throwIfAborted();
+}
