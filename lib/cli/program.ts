@@ -2,14 +2,20 @@
 import { Command } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
 import { registerBackfill } from './commands/backfill.ts';
+import { registerCp } from './commands/cp.ts';
 import { registerDupes } from './commands/dupes.ts';
 import { registerEstimate } from './commands/estimate.ts';
 import { registerExport } from './commands/export.ts';
 import { registerHash } from './commands/hash.ts';
 import { registerList } from './commands/list.ts';
 import { registerLoad } from './commands/load.ts';
+import { registerMeta } from './commands/meta.ts';
+import { registerPrune } from './commands/prune.ts';
+import { registerRm } from './commands/rm.ts';
 import { registerStart } from './commands/start.ts';
 import { registerStatus } from './commands/status.ts';
+import { registerUsage } from './commands/usage.ts';
+import { registerUpload } from './commands/upload.ts';
 import { ExitCode } from './exit-code.ts';
 import { examples } from './help.ts';
 import { withoutSecrets } from './messages.ts';
@@ -38,12 +44,18 @@ export function createProgram(): Command {
     .addHelpText('after', EXIT_CODES);
 
   registerList(program);
+  registerUsage(program);
+  registerMeta(program);
   registerEstimate(program);
   registerHash(program);
   registerLoad(program);
   registerBackfill(program);
   registerExport(program);
   registerDupes(program);
+  registerPrune(program);
+  registerRm(program);
+  registerCp(program);
+  registerUpload(program);
   registerStart(program);
   registerStatus(program);
 

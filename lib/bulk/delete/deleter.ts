@@ -14,6 +14,9 @@ import { type DeleteResult, type DeleteTarget, isConditional, isUnchanged, resul
 const KEY_ATTEMPTS = 8;
 /** So many denials without one success mean that the permission is missing altogether. */
 const MOST_DENIALS = 2000;
+/** Statuses of a whole batch that say nothing of its objects. */
+const NO_BATCHES = [404, 405, 501];
+const NOT_THIS_BATCH = [400, 412, 413];
 
 /** Asked before each attempt. Gives the reason, if there is one, to keep the objects after all. */
 export type Guard = () => Promise<string | undefined>;
@@ -88,9 +91,9 @@ export class Deleter {
       const batch = pending;
       const answers = await this.#send(job, undefined, (sending) => deleteMany(sending, batch));
       if ('reason' in answers) {
-        const { status, reason, inDoubt } = answers;
-        if (status === 405 || status === 501) this.#takesBatches = false;
-        if (status === 400 || status === 413 || !this.#takesBatches) break;
+        const { status = 0, reason, inDoubt } = answers;
+        if (NO_BATCHES.includes(status)) this.#takesBatches = false;
+        if (NOT_THIS_BATCH.includes(status) || !this.#takesBatches) break;
         for (const target of batch) this.#settle(job, target, reason, inDoubt);
         return singles;
       }

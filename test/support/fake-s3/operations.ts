@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Bucket, StoredObject, Traits } from './bucket.ts';
+import { deletingOperations } from './deleting.ts';
 import { listObjects } from './listing.ts';
 import { multipartOperations } from './multipart.ts';
 import { Refusal, type Reply, type S3Request } from './protocol.ts';
@@ -131,4 +132,5 @@ export const operations: Operation[] = [
   { name: 'PutObject', matches: onObject('PUT'), run: putObject },
   { name: 'DeleteObject', matches: onObject('DELETE'), run: deleteObject },
   ...multipartOperations,
+  ...deletingOperations,
 ];

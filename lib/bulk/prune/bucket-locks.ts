@@ -1,0 +1,113 @@
+// Two plans may each keep what the other removes. So an apply writes a marker into each of its buckets, and then
+// looks for others: of two that overlap, at least one sees the other. That needs no conditional write.
+import { randomUUID } from 'node:crypto';
+import { DeleteObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
+import type { Connection } from '../../s3/connection.ts';
+import { S3Error } from '../../s3/s3-error.ts';
+import { formatS3Uri } from '../../s3/s3-uri.ts';
+import { messageOf, UsageError } from '../../support/errors.ts';
+import type { Plan } from './read-plan.ts';
+
+/** Releases must agree on this, and on the marker's name: FINGERPRINT.RUN.INDEX. */
+const LOCK_FOLDER = '.bucketsum-locks/';
+
+interface Marker {
+  readonly bucket: string;
+  readonly key: string;
+  versionId?: string;
+}
+
+export interface LockOptions {
+  readonly signal: AbortSignal;
+  readonly onNotice: (message: string) => void;
+}
+
+function wayToClear(bucket: string): string {
+  return `If no apply is running, clear it: bucketsum rm ${formatS3Uri(bucket, LOCK_FOLDER)} --yes`;
+}
+
+async function place(connection: Connection, marker: Marker): Promise<void> {
+  const { bucket, key } = marker;
+  try {
+    const reply = await connection.send({ operation: 'PutObject', bucket, key }, (client, abortSignal) =>
+      client.send(new PutObjectCommand({ Bucket: bucket, Key: key, Body: '' }), { abortSignal }),
+    );
+    marker.versionId = reply.VersionId;
+  } catch (cause) {
+    if (!(cause instanceof S3Error) || (cause.kind !== 'denied' && cause.kind !== 'rejected')) throw cause;
+    const wayOut = `Allow s3:PutObject on ${LOCK_FOLDER}*, or make sure that no other apply runs and use --no-lock.`;
+    throw new UsageError(`Cannot lock s3://${bucket} (${cause.code}). ${wayOut}`, { cause });
+  }
+}
+
+async function lift(connection: Connection, { bucket, key, versionId }: Marker): Promise<void> {
+  const remove = (VersionId?: string): Promise<unknown> =>
+    connection.send({ operation: 'DeleteObject', bucket, key }, (client, abortSignal) =>
+      client.send(new DeleteObjectCommand({ Bucket: bucket, Key: key, VersionId }), { abortSignal }),
+    );
+  // Deleting the version leaves no trace, but takes a permission of its own.
+  await (versionId ? remove(versionId).catch(() => remove()) : remove());
+}
+
+async function* markersIn({ reader }: Connection, bucket: string, signal: AbortSignal): AsyncGenerator<string> {
+  let continuationToken: string | undefined;
+  do {
+    const page = await reader.list({ bucket, prefix: LOCK_FOLDER, continuationToken, signal });
+    yield* page.objects.map(({ key }) => key).filter((key) => key !== LOCK_FOLDER);
+    if (page.nextToken && page.nextToken === continuationToken) throw new UsageError(`Cannot list s3://${bucket}.`);
+    continuationToken = page.nextToken;
+  } while (continuationToken);
+}
+
+async function refuseOthers(
+  connection: Connection,
+  { bucket, key }: Marker,
+  own: { readonly markers: readonly Marker[]; readonly planPrefix: string },
+  { signal, onNotice }: LockOptions,
+): Promise<void> {
+  let isListed = false;
+  for await (const found of markersIn(connection, bucket, signal)) {
+    const alias = own.markers.find((marker) => marker.key === found)?.bucket;
+    const lock = formatS3Uri(bucket, found);
+    if (found === key) isListed = true;
+    else if (alias) {
+      throw new UsageError(`s3://${bucket} and s3://${alias} lead to the same objects. Plan with only one of them.`);
+    } else if (found.startsWith(own.planPrefix)) {
+      // Applies of one plan agree on what stays.
+      onNotice(`${lock} is from another apply of this plan, and bars other plans. ${wayToClear(bucket)}`);
+    } else throw new UsageError(`Another plan is being applied, says ${lock}. Wait for it. ${wayToClear(bucket)}`);
+  }
+  if (isListed) return;
+  const wayOut = 'Make sure that no other apply runs, and use --no-lock.';
+  throw new UsageError(`Cannot lock s3://${bucket}: its listing does not show a new object at once. ${wayOut}`);
+}
+
+/** Runs `work` while no other plan is applied to the plan's buckets, having shown that they are all different ones. */
+export async function withBucketLocks(
+  connection: Connection,
+  plan: Plan,
+  options: LockOptions,
+  work: () => Promise<void>,
+): Promise<void> {
+  const planPrefix = `${LOCK_FOLDER}${plan.fingerprint}.`;
+  const run = randomUUID();
+  const markers: Marker[] = [];
+  try {
+    for (const bucket of plan.buckets.keys()) {
+      const marker = { bucket, key: `${planPrefix}${run}.${markers.length}` };
+      markers.push(marker);
+      await place(connection, marker).catch((error: unknown) => {
+        if (error instanceof UsageError) markers.pop();
+        throw error;
+      });
+    }
+    for (const marker of markers) await refuseOthers(connection, marker, { markers, planPrefix }, options);
+    await work();
+  } finally {
+    for (const marker of markers) {
+      await lift(connection, marker).catch((error: unknown) =>
+        options.onNotice(`A lock may be left behind. ${messageOf(error)} ${wayToClear(marker.bucket)}`),
+      );
+    }
+  }
+}

@@ -1,0 +1,89 @@
+// A plan is JSON Lines: a header, then one line for each object to remove. Every later release must read this.
+import { z } from 'zod';
+import { UsageError } from '../../support/errors.ts';
+import { printable } from '../../support/printable.ts';
+import { isValidKey } from '../delete/key-safety.ts';
+
+export const PLAN_FORMAT = 'bucketsum-prune-plan';
+export const PLAN_VERSION = 1;
+
+const headerSchema = z.strictObject({
+  format: z.literal(PLAN_FORMAT),
+  formatVersion: z.literal(PLAN_VERSION),
+  createdAt: z.string(),
+  keep: z.string(),
+  keepPrefixes: z.array(z.string().min(1)),
+  scans: z.array(z.strictObject({ location: z.string().min(1), finishedAt: z.string() })),
+});
+
+const copySchema = z.strictObject({
+  bucket: z.string().regex(/^[\w.-]+$|^arn:[\w:./-]+$/, 'not a bucket name'),
+  key: z.string().refine(isValidKey, 'not a key'),
+  etag: z.string().regex(/^[ -~]+$/, 'not an ETag'),
+  versionId: z.string().min(1).optional(),
+});
+
+// Strict, since a field that someone added, such as "skip", must not be passed over in silence.
+const removalSchema = z.strictObject({
+  remove: copySchema,
+  keep: copySchema,
+  size: z.int().positive(),
+  sha256: z.string().regex(/^[0-9a-f]{64}$/, 'not 64 lower-case hex digits'),
+});
+
+export type PlanHeader = z.infer<typeof headerSchema>;
+export type Copy = z.infer<typeof copySchema>;
+export type Removal = z.infer<typeof removalSchema>;
+
+export interface PlanLine extends Removal {
+  /** Its number in the file, from 1. */
+  readonly line: number;
+}
+
+/** What would hide or reorder text in an editor is written as an escape. */
+export function jsonLine(value: object): string {
+  return `${printable(JSON.stringify(value))}\n`;
+}
+
+export function faultAt(path: string, line: number, fault: string): UsageError {
+  return new UsageError(`${path}, line ${line}: ${fault} Nothing was deleted.`);
+}
+
+function jsonOf(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function checked<T>(schema: z.ZodType<T>, value: unknown, path: string, line: number): T {
+  const { data, error } = schema.safeParse(value);
+  if (data) return data;
+  const [issue] = error?.issues ?? [];
+  const fault = value === undefined ? 'This is not JSON' : `${issue?.path.join('.') || 'This line'}: ${issue?.message}`;
+  throw faultAt(path, line, `${fault}. Correct the line, or make the plan again.`);
+}
+
+export function parseHeader(text: string, path: string, line: number): PlanHeader {
+  const value = jsonOf(text) as { format?: unknown; formatVersion?: unknown } | undefined;
+  if (value?.format !== PLAN_FORMAT) {
+    throw faultAt(path, line, 'This is not the header that "bucketsum prune plan" writes, which must come first.');
+  }
+  if (typeof value.formatVersion === 'number' && value.formatVersion > PLAN_VERSION) {
+    throw faultAt(path, line, `The plan has the newer format version ${value.formatVersion}. Upgrade bucketsum.`);
+  }
+  return checked(headerSchema, value, path, line);
+}
+
+export function parseRemoval(text: string, path: string, line: number): PlanLine {
+  return { line, ...checked(removalSchema, jsonOf(text), path, line) };
+}
+
+/** A prefix is literal. It holds in every bucket, unless it is written as `s3://BUCKET/PREFIX`. */
+export function isUnder(prefix: string, bucket: string, key: string): boolean {
+  if (key.startsWith(prefix)) return true;
+  if (!/^s3:\/\//i.test(prefix)) return false;
+  const path = prefix.slice('s3://'.length);
+  return `${bucket}/${key}`.startsWith(path.includes('/') ? path : `${path}/`);
+}

@@ -1,0 +1,73 @@
+import type { DeleteOutcome } from '../bulk/delete/target.ts';
+import { type Versioning, versioningOf } from '../bulk/delete/versioning.ts';
+import type { Connection } from '../s3/connection.ts';
+import { formatS3Uri } from '../s3/s3-uri.ts';
+import { countOf, formatBytes, formatCount } from '../support/format.ts';
+import { ExitCode } from './exit-code.ts';
+import { say, warn } from './messages.ts';
+import { withProgress } from './progress.ts';
+import type { CommandContext } from './run-command.ts';
+
+const VERSIONING_NOTICES: Record<Versioning, string | undefined> = {
+  enabled: 'has versioning, so deleting frees nothing until a lifecycle rule expires the noncurrent versions.',
+  suspended: 'has versioning suspended: objects written while it was on are only hidden, which frees nothing.',
+  unknown: 'did not tell whether it has versioning. If it does, deleting frees nothing.',
+  off: undefined,
+};
+
+export async function warnOfVersioning(connection: Connection, bucket: string, signal: AbortSignal): Promise<void> {
+  const notice = VERSIONING_NOTICES[await versioningOf(connection, bucket, signal)];
+  if (notice) warn(`s3://${bucket} ${notice}`);
+}
+
+export function amountOf(objects: number, bytes: number): string {
+  return `${countOf(objects, 'object')} (${formatBytes(bytes)})`;
+}
+
+interface Result {
+  readonly key: string;
+  readonly size?: number;
+  readonly outcome: DeleteOutcome | 'would-delete';
+  readonly reason?: string;
+}
+
+/** Counts what became of objects, and names each one that was not deleted. */
+export class DeletionReport {
+  readonly #verb: string;
+  readonly #counts = { deleted: 0, missing: 0, kept: 0, unknown: 0 };
+  readonly #progress = { objects: 0, bytes: 0 };
+
+  constructor(dryRun = false) {
+    this.#verb = dryRun ? 'Would delete' : 'Deleted';
+  }
+
+  add(bucket: string, { key, size = 0, outcome: given, reason }: Result): void {
+    const outcome = given === 'would-delete' ? 'deleted' : given;
+    this.#counts[outcome]++;
+    this.#progress.objects++;
+    if (outcome === 'deleted') this.#progress.bytes += size;
+    if (outcome === 'kept') say(`kept ${formatS3Uri(bucket, key)}: ${reason}`);
+    if (outcome === 'unknown') say(`may or may not be deleted ${formatS3Uri(bucket, key)}: ${reason}`);
+  }
+
+  /** Shows progress, and tells the counts however the work ends. */
+  async follow(label: string, context: CommandContext, work: () => Promise<void>): Promise<ExitCode> {
+    context.whenInterrupted(() => this.#summary());
+    try {
+      await withProgress({ label, counters: this.#progress, sizesOnly: true }, work);
+    } catch (error) {
+      if (!context.signal.aborted) say(`Stopped early. ${this.#summary()}`);
+      throw error;
+    }
+    say(this.#summary());
+    return this.#counts.kept + this.#counts.unknown > 0 ? ExitCode.partial : ExitCode.done;
+  }
+
+  #summary(): string {
+    const { deleted, missing, kept, unknown } = this.#counts;
+    const others = Object.entries({ 'already gone': missing, kept, 'without a clear answer': unknown })
+      .filter(([, count]) => count > 0)
+      .map(([words, count]) => `; ${formatCount(count)} ${words}`);
+    return `${this.#verb} ${amountOf(deleted, this.#progress.bytes)}${others.join('')}.`;
+  }
+}

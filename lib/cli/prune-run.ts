@@ -1,0 +1,107 @@
+import { ApplyLog, type LogEntry, logText } from '../bulk/prune/apply-log.ts';
+import { applyPlan, type CheckedPlan, openPlan } from '../bulk/prune/apply-plan.ts';
+import { makePlan } from '../bulk/prune/make-plan.ts';
+import type { KeepRule } from '../bulk/prune/rank-copies.ts';
+import { caveatsOf } from '../reports/duplicates/caveats.ts';
+import type { Connection, ConnectionSettings } from '../s3/connection.ts';
+import { openScan } from '../scan/open-scan.ts';
+import { countOf, formatBytes } from '../support/format.ts';
+import { untilAborted } from '../support/until-aborted.ts';
+import { confirm, type DeletingOptions, mustAsk } from './confirm.ts';
+import { withLazyConnection } from './connection.ts';
+import { amountOf, DeletionReport, warnOfVersioning } from './deletion-report.ts';
+import { ExitCode } from './exit-code.ts';
+import { say, warn } from './messages.ts';
+import { withProgress } from './progress.ts';
+import type { CommandContext } from './run-command.ts';
+
+export interface PrunePlanOptions extends ConnectionSettings {
+  readonly out: string;
+  readonly keep: KeepRule;
+  readonly keepPrefix?: string[];
+  readonly minSize: number;
+  readonly offline?: boolean;
+}
+
+export interface PruneApplyOptions extends ConnectionSettings, DeletingOptions {
+  readonly log?: string;
+  readonly reread?: boolean;
+  readonly lock: boolean;
+}
+
+export function writePlan(locations: string[], options: PrunePlanOptions, context: CommandContext): Promise<ExitCode> {
+  const { out, keep, keepPrefix: keepPrefixes = [], minSize } = options;
+  const { signal } = context;
+  context.whenInterrupted(() => 'No plan was written.');
+  return withLazyConnection(options, async (connect) => {
+    const scans = await untilAborted(Promise.all(locations.map((location) => openScan(location, connect))), signal);
+    const connection = options.offline ? undefined : await connect();
+    const progress = { objects: 0 };
+    const summary = await withProgress({ label: 'Planning', counters: progress }, () =>
+      makePlan(scans, out, { keep, keepPrefixes, minSize, connection, progress, signal }),
+    );
+    for (const caveat of caveatsOf(scans)) warn(caveat);
+    for (const prefix of summary.unusedPrefixes)
+      warn(`--keep-prefix "${prefix}" protects nothing. Check its spelling.`);
+    for (const [fault, count] of summary.unfit)
+      warn(`Left out ${countOf(count, 'object')} unfit to be a keeper: ${fault}.`);
+    say(`${out} would remove ${amountOf(summary.removals, summary.bytes)}.`);
+    if (summary.removals > 0)
+      say('Read it, and repoint whatever refers to those keys, before "bucketsum prune apply".');
+    return ExitCode.done;
+  });
+}
+
+async function carryOut(
+  connection: Connection,
+  plan: CheckedPlan,
+  { dryRun, rate, concurrency, log: logPath = `${plan.path}.log` }: PruneApplyOptions,
+  context: CommandContext,
+): Promise<ExitCode> {
+  const { signal, output } = context;
+  const report = new DeletionReport(dryRun);
+  const log = dryRun ? undefined : await ApplyLog.open(logPath, plan.path);
+  const onEntries = (entries: readonly LogEntry[]): Promise<void> => {
+    for (const entry of entries) report.add(entry.remove.bucket, { ...entry, key: entry.remove.key });
+    return log ? log.write(entries) : output.write(logText(entries));
+  };
+  if (log) say(`Logging to ${logPath}.`);
+  try {
+    return await report.follow(dryRun ? 'Checking' : 'Deleting', context, () =>
+      applyPlan(connection, plan, { dryRun, rate, concurrency, signal, onEntries, onNotice: warn }),
+    );
+  } finally {
+    await log?.close();
+  }
+}
+
+export async function applyPlanFile(
+  path: string,
+  options: PruneApplyOptions,
+  context: CommandContext,
+): Promise<ExitCode> {
+  const { signal } = context;
+  const { lock, reread = false } = options;
+  const asks = mustAsk(options);
+  context.whenInterrupted(() => 'Nothing was deleted.');
+  return withLazyConnection(options, async (connect) => {
+    const plan = await openPlan(path, connect, { lock, reread, signal });
+    try {
+      const connection = await connect();
+      if (plan.reread && !reread && plan.removals > 0) {
+        const cost = `up to ${formatBytes(2 * plan.bytes)}`;
+        warn(`The plan's scan is gone or replaced, so applying it reads the objects again to compare them: ${cost}.`);
+      }
+      const buckets = [...plan.buckets].filter(([, removes]) => removes).map(([bucket]) => bucket);
+      for (const bucket of buckets) await warnOfVersioning(connection, bucket, signal);
+      if (asks && plan.removals > 0) {
+        const places = buckets.map((bucket) => `s3://${bucket}`).join(' and ');
+        say('Rows and links that point at the removed keys will break, unless they have been repointed.');
+        await confirm(`Delete ${amountOf(plan.removals, plan.bytes)} from ${places}?`, signal);
+      }
+      return await carryOut(connection, plan, options, context);
+    } finally {
+      await plan.lines.close();
+    }
+  });
+}

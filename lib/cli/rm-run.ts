@@ -1,0 +1,134 @@
+import { deleteObjects } from '../bulk/delete/delete-objects.ts';
+import { Spool } from '../bulk/delete/spool.ts';
+import type { DeleteTarget } from '../bulk/delete/target.ts';
+import { entriesOf } from '../listing/sources/open-source.ts';
+import type { SourceSpec } from '../listing/sources/source.ts';
+import type { Connection, ConnectionSettings } from '../s3/connection.ts';
+import { formatS3Uri } from '../s3/s3-uri.ts';
+import { UsageError } from '../support/errors.ts';
+import { countOf } from '../support/format.ts';
+import { printable } from '../support/printable.ts';
+import { confirm, type DeletingOptions, mustAsk } from './confirm.ts';
+import { withConnection } from './connection.ts';
+import { amountOf, DeletionReport, warnOfVersioning } from './deletion-report.ts';
+import type { ExitCode } from './exit-code.ts';
+import { say } from './messages.ts';
+import { withProgress } from './progress.ts';
+import type { CommandContext } from './run-command.ts';
+import { nothingIn, type SourceOptions, sourceOf } from './source-options.ts';
+
+const SHOWN_KEYS = 10;
+
+export interface RmOptions extends ConnectionSettings, SourceOptions, DeletingOptions {
+  readonly wholeBucket?: boolean;
+  readonly maxObjects?: number;
+}
+
+type Targets = AsyncIterable<readonly DeleteTarget[]>;
+
+interface Run {
+  readonly connection: Connection;
+  readonly source: SourceSpec;
+  readonly options: RmOptions;
+  readonly context: CommandContext;
+  readonly report: DeletionReport;
+}
+
+function asFolders(source: SourceSpec, { wholeBucket = false }: RmOptions): SourceSpec {
+  const { bucket, prefixes } = source;
+  const isRoot = prefixes.length === 0 || prefixes.includes('');
+  if (isRoot && !wholeBucket)
+    throw new UsageError(`s3://${bucket} is a whole bucket. Name a folder, or add --whole-bucket.`);
+  if (wholeBucket && !isRoot)
+    throw new UsageError('--whole-bucket goes with s3://BUCKET alone. Drop it, or the folder.');
+  return {
+    ...source,
+    prefixes: isRoot ? [''] : prefixes.map((prefix) => (prefix.endsWith('/') ? prefix : `${prefix}/`)),
+  };
+}
+
+/** An object that was chosen for what it was, not only for its key, must still be that when it is deleted. */
+function mustBeUnchanged({ inventory, filter = {} }: SourceSpec): boolean {
+  const { minSize, maxSize, olderThan, newerThan } = filter;
+  return (inventory ?? minSize ?? maxSize ?? olderThan ?? newerThan) !== undefined;
+}
+
+async function* targetsOf({ connection, source, options, context, report }: Run): Targets {
+  const { bucket, prefixes } = source;
+  const isConditional = mustBeUnchanged(source);
+  const reading = { concurrency: options.concurrency, signal: context.signal, onNotice: say };
+  let isEmpty = true;
+  for await (const { objects, unavailable = [] } of entriesOf(connection, source, reading)) {
+    for (const { key, reason } of unavailable) {
+      report.add(bucket, { key, outcome: reason === 'missing' ? 'missing' : 'kept', reason });
+    }
+    // Whatever a store or a file says, nothing outside the folders goes.
+    const inside = objects.filter(({ key }) => prefixes.some((prefix) => key.startsWith(prefix)));
+    isEmpty &&= inside.length === 0;
+    yield inside.map(({ key, size, etag, lastModified }) =>
+      isConditional ? { key, size, etag, lastModified } : { key, size },
+    );
+  }
+  if (isEmpty) say(nothingIn([source]));
+}
+
+/** Finds everything before anything goes, for the ceiling and the question. */
+async function gather(run: Run, spool: Spool<DeleteTarget>, asks: boolean): Promise<void> {
+  const { bucket, prefixes } = run.source;
+  const { maxObjects = Number.POSITIVE_INFINITY } = run.options;
+  const counters = { objects: 0, bytes: 0 };
+  const shown: DeleteTarget[] = [];
+  await withProgress({ label: 'Listing', counters, sizesOnly: true }, async () => {
+    for await (const targets of targetsOf(run)) {
+      counters.objects += targets.length;
+      if (counters.objects > maxObjects) {
+        const fault = `More than ${countOf(maxObjects, 'object')} would go, so nothing was deleted.`;
+        throw new UsageError(`${fault} Narrow the choice, or raise --max-objects.`);
+      }
+      for (const { size = 0 } of targets) counters.bytes += size;
+      shown.push(...targets.slice(0, SHOWN_KEYS - shown.length));
+      await spool.add(targets);
+    }
+  });
+  if (!asks || counters.objects === 0) return;
+  for (const { key } of shown) say(`  ${formatS3Uri(bucket, key)}`);
+  if (counters.objects > shown.length) say(`  and ${countOf(counters.objects - shown.length, 'other')}`);
+  const folders = printable(prefixes.map((prefix) => formatS3Uri(bucket, prefix)).join(' and '));
+  await confirm(`Delete ${amountOf(counters.objects, counters.bytes)} from ${folders}?`, run.context.signal);
+}
+
+async function print({ source, context, report }: Run, batches: Targets): Promise<void> {
+  for await (const targets of batches) {
+    for (const target of targets) report.add(source.bucket, { ...target, outcome: 'would-delete' });
+    await context.output.write(targets.map(({ key }) => `${printable(formatS3Uri(source.bucket, key))}\n`).join(''));
+  }
+  await context.output.flush();
+}
+
+async function remove({ connection, source, options, context, report }: Run, targets: Targets): Promise<void> {
+  const deleting = { concurrency: options.concurrency, rate: options.rate, signal: context.signal };
+  for await (const results of deleteObjects(connection, source.bucket, targets, deleting)) {
+    for (const result of results) report.add(source.bucket, result);
+  }
+}
+
+export function removeFolders(folders: string[], options: RmOptions, context: CommandContext): Promise<ExitCode> {
+  context.whenInterrupted(() => 'Nothing was deleted.');
+  return withConnection(options, async (connection) => {
+    const source = asFolders(await sourceOf(connection, folders, options), options);
+    const asks = mustAsk(options);
+    const run = { connection, source, options, context, report: new DeletionReport(options.dryRun) };
+    await warnOfVersioning(connection, source.bucket, context.signal);
+    // A file may turn out to be damaged near its end.
+    const gathers = asks || (options.maxObjects ?? source.keys ?? source.inventory) !== undefined;
+    const spool = new Spool<DeleteTarget>();
+    try {
+      if (gathers) await gather(run, spool, asks);
+      const targets = gathers ? spool.read() : targetsOf(run);
+      const [label, work] = options.dryRun ? (['Listing', print] as const) : (['Deleting', remove] as const);
+      return await run.report.follow(label, context, () => work(run, targets));
+    } finally {
+      await spool.close();
+    }
+  });
+}

@@ -1,0 +1,46 @@
+import { createHash } from 'node:crypto';
+import type { Bucket } from './bucket.ts';
+import type { Operation } from './operations.ts';
+import { element, Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
+
+const ENTITIES = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
+
+/** Trims, as the parsers of some stores do. */
+function textOf(xml: string, name: string): string | undefined {
+  return new RegExp(`<${name}>(.*?)</${name}>`, 's')
+    .exec(xml)?.[1]
+    .replace(/&(#x)?(\w+);/g, (_, hex, entity) => (hex ? String.fromCodePoint(Number(`0x${entity}`)) : ENTITIES[entity]))
+    .trim();
+}
+
+function deleteKey(bucket: Bucket, key: string, etag: string | undefined): string | undefined {
+  const object = bucket.get(key);
+  if (object?.denied) return 'AccessDenied';
+  if (etag && !object) return 'NoSuchKey';
+  if (etag && etag.replaceAll('"', '') !== object?.etag) return 'PreconditionFailed';
+  bucket.delete(key);
+  return undefined;
+}
+
+function deleteObjects({ headers, body }: S3Request, bucket: Bucket): Reply {
+  if (headers['content-md5'] !== createHash('md5').update(body).digest('base64')) throw new Refusal(400, 'InvalidDigest');
+  const xml = body.toString().replace(/\r\n?/g, '\n');
+  const entries = xml.match(/<Object>.*?<\/Object>/gs) ?? [];
+  if (entries.length > 1000 || /[^\t\n -\ufffd\u{10000}-\u{10ffff}]/u.test(xml)) throw new Refusal(400, 'MalformedXML');
+  const results = entries.map((entry) => {
+    const key = textOf(entry, 'Key') ?? '';
+    const code = deleteKey(bucket, key, textOf(entry, 'ETag'));
+    const name = code ? 'Error' : 'Deleted';
+    return `<${name}>${element('Key', key)}${element('Code', code)}</${name}>`;
+  });
+  return xmlReply('DeleteResult', results);
+}
+
+export const deletingOperations: Operation[] = [
+  { name: 'DeleteObjects', matches: ({ method, query }) => method === 'POST' && 'delete' in query, run: deleteObjects },
+  {
+    name: 'GetBucketVersioning',
+    matches: ({ method, query }) => method === 'GET' && 'versioning' in query,
+    run: (_, bucket) => xmlReply('VersioningConfiguration', [element('Status', bucket.versioned ? 'Enabled' : undefined)]),
+  },
+];
