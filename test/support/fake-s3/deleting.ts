@@ -9,7 +9,9 @@ const ENTITIES = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 function textOf(xml: string, name: string): string | undefined {
   return new RegExp(`<${name}>(.*?)</${name}>`, 's')
     .exec(xml)?.[1]
-    .replace(/&(#x)?(\w+);/g, (_, hex, entity) => (hex ? String.fromCodePoint(Number(`0x${entity}`)) : ENTITIES[entity]))
+    .replace(/&(#x)?(\w+);/g, (_, hex, entity) =>
+      hex ? String.fromCodePoint(Number(`0x${entity}`)) : ENTITIES[entity],
+    )
     .trim();
 }
 
@@ -23,7 +25,8 @@ function deleteKey(bucket: Bucket, key: string, etag: string | undefined): strin
 }
 
 function deleteObjects({ headers, body }: S3Request, bucket: Bucket): Reply {
-  if (headers['content-md5'] !== createHash('md5').update(body).digest('base64')) throw new Refusal(400, 'InvalidDigest');
+  if (headers['content-md5'] !== createHash('md5').update(body).digest('base64'))
+    throw new Refusal(400, 'InvalidDigest');
   const xml = body.toString().replace(/\r\n?/g, '\n');
   const entries = xml.match(/<Object>.*?<\/Object>/gs) ?? [];
   if (entries.length > 1000 || /[^\t\n -\ufffd\u{10000}-\u{10ffff}]/u.test(xml)) throw new Refusal(400, 'MalformedXML');
@@ -41,6 +44,7 @@ export const deletingOperations: Operation[] = [
   {
     name: 'GetBucketVersioning',
     matches: ({ method, query }) => method === 'GET' && 'versioning' in query,
-    run: (_, bucket) => xmlReply('VersioningConfiguration', [element('Status', bucket.versioned ? 'Enabled' : undefined)]),
+    run: (_, bucket) =>
+      xmlReply('VersioningConfiguration', [element('Status', bucket.versioned ? 'Enabled' : undefined)]),
   },
 ];

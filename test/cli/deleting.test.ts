@@ -1,0 +1,99 @@
+import assert from 'node:assert/strict';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { startPruning } from '../bulk/pruning.ts';
+import { cliPath, jsonLines, runCli } from '../support/cli.ts';
+import { startScanning } from '../support/scanning.ts';
+import { tempFolder } from '../support/temp-folder.ts';
+
+async function start(t) {
+  const { s3, data } = await startScanning(t);
+  for (const key of ['logs/a', 'logs/b', 'logs', 'logs-old/c']) data.put(key, 'x');
+  return { s3, data, rm: (...args: string[]) => runCli(['rm', ...args], { env: s3.env }) };
+}
+
+test('rm deletes nothing at the root, unconfirmed, above the ceiling or in a dry run', async (t) => {
+  const { data, rm } = await start(t);
+  const runs = await Promise.all([
+    rm('s3://data/', '--yes'),
+    rm('s3://data/logs'),
+    rm('s3://data/logs', '--yes', '--max-objects', '1'),
+    rm('s3://data/logs', '--yes', '--dry-run'),
+  ]);
+  assert.deepEqual(
+    runs.map(({ code }) => code),
+    [2, 2, 2, 0],
+  );
+  assert.equal(runs[3].stdout, 's3://data/logs/a\ns3://data/logs/b\n');
+  assert.equal(data.size, 4);
+});
+
+test('rm names what it kept, warns of versioning, and spares an object that no longer passes the filter', async (t) => {
+  const { s3, data, rm } = await start(t);
+  data.versioned = true;
+  data.put('logs/held', 'x', { denied: true });
+  s3.intercept(({ operation, key }, _, proceed) => {
+    if (operation === 'HeadObject' && key === 'logs/b') data.put(key, 'grown');
+    proceed();
+  });
+  const { code, stderr } = await rm('s3://data/logs', '--max-size', '1', '--yes');
+  assert.equal(code, 3);
+  for (const text of [
+    'frees nothing',
+    'logs/held: AccessDenied',
+    'logs/b: changed',
+    'Deleted 1 object (1 B); 2 kept.',
+  ]) {
+    assert.ok(stderr.includes(text), stderr);
+  }
+  assert.deepEqual(data.sortedKeys(), ['logs', 'logs-old/c', 'logs/b', 'logs/held']);
+});
+
+test('rm counts the batch that was in flight at Ctrl-C', async (t) => {
+  const { s3 } = await start(t);
+  const onStart = (child) =>
+    s3.intercept(({ operation }, _, proceed) =>
+      operation === 'DeleteObjects' && child.kill('SIGINT') ? setTimeout(proceed, 400) : proceed(),
+    );
+  const { code, stderr } = await runCli(['rm', 's3://data/logs', '--yes'], { env: s3.env, onStart });
+  assert.equal(code, 130);
+  assert.match(stderr, /Interrupted\. Deleted 2 objects/);
+});
+
+const hasScript = process.platform === 'linux' && spawnSync('script', ['--version']).status === 0;
+
+test('on a terminal rm asks, and deletes only what it showed', { skip: !hasScript }, async (t) => {
+  const { s3, data } = await start(t);
+  async function answer(text: string) {
+    const command = `"${process.execPath}" "${cliPath}" rm s3://data/logs`;
+    const child = spawn('script', ['-qec', command, '/dev/null'], { env: { ...process.env, ...s3.env } });
+    let screen = '';
+    child.stdout.on('data', (chunk) => {
+      screen += chunk;
+      if (!screen.endsWith('to go on: ')) return;
+      data.put(`logs/after-${text}`);
+      child.stdin.write(`${text}\n`);
+    });
+    const [code] = await once(child, 'close');
+    assert.match(screen, /s3:\/\/data\/logs\/a.*Delete \d objects/s);
+    return code;
+  }
+  assert.deepEqual([await answer('y'), data.size], [2, 5]);
+  assert.deepEqual([await answer('yes'), data.sortedKeys()], [0, ['logs', 'logs-old/c', 'logs/after-yes']]);
+});
+
+test('prune plans, applies and logs each line', async (t) => {
+  const { s3, data, out } = await startPruning(t, { a: 'x', b: 'x', 'keep/c': 'x' });
+  const plan = join(tempFolder(), 'plan.jsonl');
+  const prune = async (...args: string[]) => (await runCli(['prune', ...args], { env: s3.env })).code;
+  assert.equal(await prune('plan', out, '--keep-prefix', 'keep/', '--out', plan), 0);
+  assert.deepEqual(await Promise.all([prune('apply', plan), prune('apply', plan, '--yes', '--log', plan)]), [2, 2]);
+  data.put('b', 'y');
+  assert.equal(await prune('apply', plan, '--yes'), 3);
+  const log = jsonLines(readFileSync(`${plan}.log`, 'utf8'));
+  assert.deepEqual(log.map(({ remove, outcome }) => `${remove.key} ${outcome}`).sort(), ['a deleted', 'b kept']);
+  assert.deepEqual(data.sortedKeys(), ['b', 'keep/c']);
+});
