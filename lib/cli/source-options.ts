@@ -21,10 +21,10 @@ export interface SourceOptions extends Filter {
 export function addSourceFileOptions(command: Command, places: string): Command {
   const options = [
     new Option('--keys <file>', `only the keys in this file: ${places}`),
-    new Option('--keys-format <format>', "the key file's form, if it is ambiguous"),
+    new Option('--keys-format <format>', "the key file's form, if it is ambiguous: lines, csv, copy, psql or jsonl"),
     new Option('--keys-column <name>', 'its column of keys, by name or from 1'),
-    new Option('--keys-separator <character>', 'what separates its columns'),
-    new Option('--keys-encoding <encoding>', 'its encoding, if it is not Unicode'),
+    new Option('--keys-separator <character>', 'what separates its columns, such as ; or tab'),
+    new Option('--keys-encoding <encoding>', 'its encoding, if it is not Unicode, such as windows-1252'),
     new Option('--inventory <manifest>', "an S3 Inventory's manifest.json, in place of a listing").conflicts('keys'),
   ];
   for (const option of options) command.addOption(option.argParser(nonEmpty).helpGroup('Source:'));

@@ -1,0 +1,51 @@
+import { chooseColumns, describeColumn, namesKeys } from './columns.ts';
+import { type Entry, type Form, type Hints, readWith, type Sample } from './form.ts';
+import { type Line, linesOf } from './lines.ts';
+import { Refusal, shown } from './refusal.ts';
+
+/** How a whole JSON document, and the AWS CLI's output, begin. */
+const DOCUMENT = /^\s*([[{]\s*$|\[\s*["{])/;
+
+function objectIn(text: string): Record<string, unknown> | undefined {
+  try {
+    return /^\s*\{/.test(text) ? JSON.parse(text) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** What `list --delimiter` writes for a folder. */
+function isFolder(row: object): boolean {
+  return 'prefix' in row && Object.keys(row).every((name) => name === 'prefix' || name === 'bucket');
+}
+
+function entryOf({ number, text }: Line, keyField: string, bucketField: string | undefined): Entry {
+  const row = objectIn(text);
+  if (!row) throw new Refusal('is not a JSON object. If each line is a key, use --keys-format lines.', number);
+  const key = row[keyField];
+  const bucket = bucketField === undefined ? undefined : row[bucketField];
+  if (typeof key === 'string') return { line: number, key, bucket: typeof bucket === 'string' ? bucket : undefined };
+  if (key === null || isFolder(row)) return { line: number, key: '' };
+  throw new Refusal(`has no text in ${shown(keyField)}. Name the field of keys with --keys-column.`, number);
+}
+
+export function jsonLinesForm(sample: Sample, { format, column }: Hints): Form | undefined {
+  const [first] = sample.filled;
+  if (!first) return undefined;
+  if (DOCUMENT.test(first.text)) {
+    const ways = 'Write one object or key a line (jq -c or -r does), or use --keys-format lines if it is a key.';
+    throw new Refusal(`looks like the start of a JSON document. ${ways}`, first.number);
+  }
+  if (format === undefined && !objectIn(first.text)) return undefined;
+  const rows = sample.filled.map(({ text }) => objectIn(text) ?? {}).filter((row) => !isFolder(row));
+  const fields = rows.map(Object.keys).find((names) => names.length > 0) ?? ['bucket', column ?? 'key'];
+  const columns = chooseColumns(namesKeys(fields, column) ? fields : [...fields, ''], column, first.number);
+  const bucketField = columns.bucket === undefined ? undefined : fields[columns.bucket];
+  const take = (line: Line, entries: Entry[]): void => {
+    if (line.text.trim() !== '') entries.push(entryOf(line, fields[columns.key] ?? '', bucketField));
+  };
+  return {
+    description: `JSON Lines, ${describeColumn(fields, columns)}`,
+    read: (text) => readWith(linesOf(text, sample), { take }),
+  };
+}

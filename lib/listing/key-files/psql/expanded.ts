@@ -1,0 +1,107 @@
+import { chooseColumns, describeColumn } from '../columns.ts';
+import { type Entry, type Form, type Hints, type Reader, readWith, type Sample } from '../form.ts';
+import { MAX_RECORD_CHARACTERS, MAX_TITLE_LINES } from '../limits.ts';
+import { type Line, linesOf, tooLong } from '../lines.ts';
+import { checkSpelling, LINE_BREAK_MARK, misfit, PADDING_NOTICE, unpadded } from './cells.ts';
+import { isChatter } from './chatter.ts';
+import { isRule } from './grid.ts';
+
+const RECORD_TITLE = /^(\S?[-─═]\[ [^\]]*\d \]|\* Record \d+ *$)/;
+const FRAMED_FIELD = /^[|│║] ([^|│║]*)[|│║] (.*?) ?[|│║]$/s;
+const BARRED_FIELD = /^([^|│║]*) [|│║](?: (.*))?$/s;
+
+/** One line of a record. It has no name where it carries on the value above. */
+interface Field {
+  readonly name: string;
+  readonly value: string;
+}
+
+interface Layout {
+  readonly firstLine: number;
+  readonly isFramed: boolean;
+  readonly names: readonly string[];
+  fieldOf(line: Line): Field;
+}
+
+function isDivider(text: string): boolean {
+  return RECORD_TITLE.test(text) || isRule(text);
+}
+
+/** With `-t` records have no titles, and only a rule between them. */
+function firstFieldAt({ filled }: Sample): number | undefined {
+  const title = filled.slice(0, MAX_TITLE_LINES + 1).findIndex(({ text }) => RECORD_TITLE.test(text));
+  if (title >= 0) return title + 1;
+  const rule = filled.findIndex(({ text }) => isRule(text));
+  const [first, next] = [0, rule + 1].map((at) => BARRED_FIELD.exec(filled[at]?.text ?? '')?.[1]);
+  return rule > 0 && first !== undefined && /^\S/.test(first) && first === next ? 0 : undefined;
+}
+
+function layoutOf(sample: Sample): Layout | undefined {
+  const at = firstFieldAt(sample);
+  const first = sample.filled[at ?? -1];
+  if (at === undefined || !first) return undefined;
+  const rest = sample.filled.slice(at);
+  const end = rest.findIndex(({ text }) => isDivider(text) || isChatter(text));
+  const record = end < 0 ? rest : rest.slice(0, end);
+  const isFramed = FRAMED_FIELD.test(first.text);
+  const nameWidth = Math.max(...record.map(({ text }) => text.search(/ |$/)));
+  const borderless = sample.filled[at - 1]?.text.startsWith('*') && new RegExp(`^(.{${nameWidth}})(?: (.*))?$`, 's');
+  const pattern = borderless || (isFramed ? FRAMED_FIELD : BARRED_FIELD);
+  const fieldOf = ({ text, number }: Line): Field => {
+    const [, name, value = ''] = pattern.exec(text) ?? [];
+    if (name === undefined) throw misfit(number);
+    return { name: name.trim(), value: isFramed ? unpadded(value) : value };
+  };
+  return {
+    firstLine: first.number,
+    isFramed,
+    fieldOf,
+    names: record.map((line) => fieldOf(line).name).filter(Boolean),
+  };
+}
+
+/** psql's expanded display: a line for each field. */
+export function expandedForm(sample: Sample, hints: Hints): Form | undefined {
+  const layout = layoutOf(sample);
+  if (!layout) return undefined;
+  const { names, firstLine, isFramed } = layout;
+  const columns = chooseColumns(names, hints.column, firstLine);
+  if (isFramed) hints.notify(PADDING_NOTICE);
+
+  let values: string[] = [];
+  let start = firstLine;
+  const finishRecord = (entries: Entry[]): void => {
+    if (values.length === 0) return;
+    if (values.length !== names.length) throw misfit(start);
+    const entry = { line: start, key: values[columns.key] ?? '', bucket: values[columns.bucket ?? -1] };
+    entries.push(checkSpelling(entry, hints));
+    values = [];
+  };
+  const reader: Reader<Line> = {
+    take(line, entries): void {
+      if (line.number < firstLine || line.text === '' || isChatter(line.text)) return;
+      if (isDivider(line.text)) finishRecord(entries);
+      else {
+        if (values.length === 0) start = line.number;
+        addField(values, layout, line);
+      }
+    },
+    end: finishRecord,
+  };
+  return {
+    description: `psql's expanded display, ${describeColumn(names, columns)}`,
+    read: (text) => readWith(linesOf(text, sample), reader),
+  };
+}
+
+function addField(values: string[], { fieldOf, names }: Layout, line: Line): void {
+  const { name, value } = fieldOf(line);
+  if (name === names[values.length]) {
+    values.push(value);
+    return;
+  }
+  const above = values.pop() ?? '';
+  if (name !== '' || !LINE_BREAK_MARK.test(above.slice(-1))) throw misfit(line.number);
+  if (above.length > MAX_RECORD_CHARACTERS) throw tooLong(line.number);
+  values.push(`${unpadded(above.slice(0, -1))}\n${value}`);
+}

@@ -1,0 +1,40 @@
+import { readKeys } from '../../lib/listing/key-files/read-keys.ts';
+
+/** Reads a key file that arrives in chunks of the given sizes, repeated. `objects` are what the bucket holds. */
+export async function read(contents, { sizes = [65_536], objects = [], ...file } = {}) {
+  const bytes = Buffer.from(contents);
+  async function* chunks() {
+    for (let at = 0, turn = 0; at < bytes.length; turn++) {
+      const size = sizes[turn % sizes.length];
+      yield bytes.subarray(at, at + size);
+      at += size;
+    }
+  }
+  const notices = [];
+  const keys = [];
+  const options = {
+    bucket: 'data',
+    notify: (text) => notices.push(text),
+    exists: async (key) => objects.includes(key),
+  };
+  for await (const batch of readKeys(chunks(), { location: '-', ...file }, options)) keys.push(...batch);
+  return { keys, notices };
+}
+
+export async function keysIn(contents, options = {}) {
+  return (await read(contents, options)).keys;
+}
+
+/** The same text as other programs and systems save it. */
+export function savedAgain(text: string): Record<string, Buffer> {
+  const utf16 = (content) => Buffer.from(content, 'utf16le');
+  return {
+    'as it is': Buffer.from(text),
+    'BOM and CRLF': Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`),
+    CR: Buffer.from(text.replaceAll('\n', '\r')),
+    'UTF-16LE': utf16(`\ufeff${text}`),
+    'UTF-16BE': utf16(`\ufeff${text}`).swap16(),
+    'UTF-16LE without a BOM': utf16(text),
+    'UTF-16BE without a BOM': utf16(text).swap16(),
+  };
+}

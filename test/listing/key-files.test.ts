@@ -1,0 +1,136 @@
+import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { openKeyFile } from '../../lib/listing/key-files/open-key-file.ts';
+import { compareKeys } from '../../lib/listing/key-order.ts';
+import { rangeHolds } from '../../lib/listing/key-range.ts';
+import { lookUp } from '../../lib/listing/sources/look-up.ts';
+import { openBytes } from '../../lib/listing/sources/open-bytes.ts';
+import { sha256Hex } from '../../lib/support/sha256.ts';
+import { oddKeys } from '../support/odd-keys.ts';
+import { startScanning } from '../support/scanning.ts';
+import { tempFolder } from '../support/temp-folder.ts';
+
+const numbered = (count, folder = 'k') => Array.from({ length: count }, (_, at) => `${folder}/${10_000 + at}`);
+const keysOf = (items) => items.map(({ key }) => key);
+const everything = { bucket: 'data', ranges: [{ prefix: '', after: '' }] };
+
+async function start(t, keys) {
+  const world = await startScanning(t);
+  for (const key of keys) world.data.put(key, key);
+  const find = async (wanted, bucket = 'data') =>
+    (await Array.fromAsync(lookUp(world.connection.reader, [wanted], { bucket })))[0];
+  const counts = () => ['ListObjectsV2', 'HeadObject'].map((name) => world.s3.requestsOf(name).length);
+  return { ...world, find, counts };
+}
+
+function fileWith(contents): string {
+  const path = join(tempFolder(), 'keys.txt');
+  writeFileSync(path, contents);
+  return path;
+}
+
+test('looks up dense keys by the page, and sparse ones by HEAD', async (t) => {
+  const all = numbered(5000);
+  const { s3, find, counts } = await start(t, all);
+  const dense = all.filter((_, at) => at % 5 === 0);
+  assert.deepEqual(keysOf((await find(dense)).objects), dense);
+  assert.deepEqual(counts(), [5, 1]);
+
+  s3.requests.length = 0;
+  const sparse = all.filter((_, at) => at % 200 === 0);
+  assert.deepEqual(keysOf((await find(sparse)).objects), sparse);
+  assert.deepEqual(counts(), [1, 20]);
+});
+
+test('gives the same answer whatever the listing does', async (t) => {
+  const all = [...oddKeys].sort(compareKeys);
+  const { s3, data, find } = await start(t, all);
+  const wanted = [...all, 'gone'].sort(compareKeys);
+  const expected = await find(wanted);
+  assert.deepEqual(keysOf(expected.objects), all);
+  assert.deepEqual(expected.unavailable, [{ key: 'gone', reason: 'missing' }]);
+
+  s3.intercept(({ query }, _, proceed) => {
+    delete query['start-after'];
+    query['max-keys'] = '20';
+    proceed();
+  });
+  assert.deepEqual(await find(wanted), expected);
+  data.denied = true;
+  assert.deepEqual(await find(wanted), expected);
+});
+
+test('tells a denied key, a stored checksum and a wrong bucket', async (t) => {
+  const { data, find } = await start(t, []);
+  data.put('secret', '', { denied: true });
+  data.put('summed', 'x', { checksum: 'FULL_OBJECT' });
+  const { objects, unavailable } = await find(['secret', 'summed']);
+  assert.equal(objects[0].hasSha256, true);
+  assert.deepEqual(unavailable, [{ key: 'secret', reason: 'denied' }]);
+  await assert.rejects(find(['a'], 'mistyped'), /mistyped/);
+});
+
+test('spans tile any ranges, with each key once', async (t) => {
+  const all = [...numbered(1500, 'a'), ...numbered(2500, 'b')];
+  const { connection } = await start(t, all);
+  const contents = [...all.toReversed(), ...all, 'b/gone'].join('\n');
+  const source = await openKeyFile(connection, { location: fileWith(contents) }, everything);
+  t.after(() => source.close());
+  assert.equal(source.fingerprint, sha256Hex(contents));
+
+  const parts = [
+    { prefix: 'a/', after: 'a/10010', upTo: 'a/11200' },
+    { prefix: 'b/', after: '' },
+    { prefix: 'c', after: '' },
+  ];
+  for (const ranges of [everything.ranges, parts]) {
+    const spans = await Array.fromAsync(source.spans(ranges));
+    for (const range of ranges) {
+      const own = spans.filter((span) => span.range.prefix === range.prefix);
+      assert.deepEqual(
+        [...own.map((span) => span.range.after), range.upTo],
+        [range.after, ...own.map((span) => span.range.upTo)],
+      );
+      for (const span of own)
+        assert.deepEqual(
+          keysOf(span.objects),
+          all.filter((key) => rangeHolds(span.range, key)),
+        );
+    }
+    assert.deepEqual(keysOf(spans.flatMap((span) => span.unavailable)), ['b/gone']);
+  }
+});
+
+test('says what it left out, and names the file that it refuses', async (t) => {
+  const { connection, s3 } = await start(t, ['a/1']);
+  const notices = [];
+  const options = { bucket: 'data', ranges: [{ prefix: 'a/', after: '' }], onNotice: (text) => notices.push(text) };
+  s3.put('lists', 'keys', 'a/1\nb/1\n');
+  await (await openKeyFile(connection, { location: 's3://lists/keys' }, options)).close();
+  assert.deepEqual(notices, ["Keys from s3://lists/keys: left out 1 key outside the source's prefix."]);
+
+  const faults = [
+    [fileWith('a\ns3://other/b'), /keys\.txt: line 2 /],
+    [tempFolder(), /is a folder/],
+    [join(tempFolder(), 'none'), /no such file/],
+    ['s3://lists/none', /no such object/],
+    ['s3://lists/', /is a folder/],
+  ];
+  for (const [location, message] of faults) {
+    await assert.rejects(openKeyFile(connection, { location }, options), { name: 'UsageError', message });
+  }
+});
+
+test('reads an object a range at a time, and never splices two versions', async (t) => {
+  const { connection, s3 } = await start(t, []);
+  const body = Buffer.alloc(9 * 2 ** 20, 'seven b');
+  s3.put('lists', 'big', body);
+  assert.ok(Buffer.concat(await Array.fromAsync(openBytes(connection, 's3://lists/big'))).equals(body));
+
+  const bytes = openBytes(connection, 's3://lists/big');
+  await bytes.next();
+  s3.put('lists', 'big', Buffer.alloc(body.length));
+  await assert.rejects(Array.fromAsync(bytes), { kind: 'changed' });
+});
