@@ -7,7 +7,7 @@ import { BucketsumError, codeOf, messageOf } from './errors.ts';
 const HEADER_BYTES = 4;
 const WRITE_BYTES = 2 ** 20;
 
-function explained(cause: unknown): BucketsumError {
+export function explainTempFault(cause: unknown): BucketsumError {
   const isFull = ['ENOSPC', 'EDQUOT', 'EFBIG'].includes(codeOf(cause) ?? '');
   const fault = isFull
     ? `There is no room left for temporary files in ${tmpdir()}. Free some space`
@@ -16,7 +16,7 @@ function explained(cause: unknown): BucketsumError {
 }
 
 /** The file loses its name at once, so that the system frees it however the process ends. */
-async function openNameless(): Promise<FileHandle> {
+export async function openNameless(): Promise<FileHandle> {
   const path = join(tmpdir(), `bucketsum-${randomUUID()}.tmp`);
   const handle = await open(path, 'wx+', 0o600);
   await unlink(path);
@@ -64,7 +64,7 @@ export class SpillFile<T> {
       this.#handle ??= await openNameless();
       await this.#handle.writeFile(bytes);
     } catch (error) {
-      throw explained(error);
+      throw explainTempFault(error);
     }
     this.#written += bytes.length;
   }
@@ -77,9 +77,9 @@ export class SpillFile<T> {
   async #bytesAt(position: number, length: number): Promise<Buffer> {
     const bytes = Buffer.allocUnsafe(length);
     const result = await this.#handle?.read(bytes, 0, length, position).catch((error) => {
-      throw explained(error);
+      throw explainTempFault(error);
     });
-    if (result?.bytesRead !== length) throw explained(new Error('a file was cut short'));
+    if (result?.bytesRead !== length) throw explainTempFault(new Error('a file was cut short'));
     return bytes;
   }
 }

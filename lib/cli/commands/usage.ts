@@ -1,0 +1,108 @@
+import type { Command } from 'commander';
+import type { SourceSpec } from '../../listing/sources/source.ts';
+import type { UsageOptions, UsageRow } from '../../reports/usage/usage.ts';
+import type { Connection, ConnectionSettings } from '../../s3/connection.ts';
+import { countOf, formatBytes } from '../../support/format.ts';
+import { addConnectionOptions, withConnection } from '../connection.ts';
+import { ExitCode } from '../exit-code.ts';
+import { examples } from '../help.ts';
+import { say, warn } from '../messages.ts';
+import { formatOption, nonEmpty, wholeNumber } from '../option-values.ts';
+import { withProgress } from '../progress.ts';
+import { type CommandContext, runCommand } from '../run-command.ts';
+import { addSourceOptions, nothingIn, type SourceOptions, sourcesOf } from '../source-options.ts';
+
+/** A key of 1,024 bytes has no more folders than this. */
+const MAX_DEPTH = 1024;
+const UNAVAILABLE_SHOWN = 10;
+
+interface Options extends ConnectionSettings, SourceOptions, UsageOptions {
+  readonly format: 'table' | 'json';
+}
+
+interface Tally {
+  objects: number;
+  bytes: number;
+  unavailable: number;
+}
+
+export function registerUsage(program: Command): void {
+  const command = program
+    .command('usage')
+    .summary('count objects and bytes by folder and storage class')
+    .description('Add up the current objects under each source. Each folder includes all below it.')
+    .option(
+      '--depth <n>',
+      "levels of folders, from the bucket's top (default: one below the source)",
+      wholeNumber(0, MAX_DEPTH),
+    )
+    .option('--delimiter <text>', "what ends a folder's name (default: /)", nonEmpty)
+    .addOption(formatOption(['table', 'json']))
+    .addHelpText(
+      'after',
+      examples({
+        'The top folders of a bucket': 'usage s3://photos',
+        'Three levels, for a program': 'usage s3://photos --depth 3 --format json',
+        'From an S3 Inventory, without listing': 'usage --inventory manifest.json',
+      }),
+    )
+    .action((args: string[], options: Options) => runCommand((context) => usage(args, options, context)));
+  addConnectionOptions(addSourceOptions(command));
+}
+
+function usage(
+  args: string[],
+  options: Options,
+  { signal, output, whenInterrupted }: CommandContext,
+): Promise<ExitCode> {
+  const tally = { objects: 0, bytes: 0, unavailable: 0 };
+  whenInterrupted(
+    () =>
+      `Counted ${countOf(tally.objects, 'object')} (${formatBytes(tally.bytes)}) until then, which is not the total.`,
+  );
+  return withConnection(options, async (connection) => {
+    const { usageJson, usageTable } = await import('../../reports/usage/usage-formats.ts');
+    const sources = await sourcesOf(connection, args, options);
+    // Nothing is printed before the end, so that a part is never taken for the whole.
+    const rows = await withProgress({ label: 'Counting', counters: tally, sizesOnly: true }, () =>
+      addUp(connection, sources, options, tally, signal),
+    );
+    const columns = (output.isTerminal && process.stdout.columns) || undefined;
+    for (const text of options.format === 'json' ? usageJson(rows) : usageTable(rows, columns))
+      await output.write(text);
+    await output.flush();
+    if (tally.objects === 0) say(nothingIn(sources));
+    else if (sources.some(isNarrowed)) say('Each total counts only the objects that were asked for.');
+    if (tally.unavailable === 0) return ExitCode.done;
+    warn(`The totals leave out ${countOf(tally.unavailable, 'key')} that S3 would not describe.`);
+    return ExitCode.partial;
+  });
+}
+
+function isNarrowed({ prefixes, keys, filter }: SourceSpec): boolean {
+  return keys !== undefined || filter !== undefined || (prefixes.length > 0 && !prefixes.includes(''));
+}
+
+async function addUp(
+  connection: Connection,
+  sources: readonly SourceSpec[],
+  { depth, delimiter, concurrency }: Options,
+  tally: Tally,
+  signal: AbortSignal,
+): Promise<UsageRow[]> {
+  const { entriesOf } = await import('../../listing/sources/open-source.ts');
+  const { depthBelow, Usage } = await import('../../reports/usage/usage.ts');
+  const prefixes = sources.flatMap((source) => source.prefixes);
+  const totals = new Usage({ depth: depth ?? depthBelow(prefixes, delimiter), delimiter });
+  for (const source of sources) {
+    totals.add(source.bucket, []);
+    const entries = entriesOf(connection, source, { concurrency, signal, onNotice: say });
+    for await (const { objects, unavailable = [] } of entries) {
+      totals.add(source.bucket, objects);
+      tally.objects += objects.length;
+      for (const { size } of objects) tally.bytes += size;
+      for (const { key, reason } of unavailable) if (++tally.unavailable <= UNAVAILABLE_SHOWN) say(`${reason}: ${key}`);
+    }
+  }
+  return totals.rows();
+}
