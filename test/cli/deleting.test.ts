@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import { spawn, spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { gzipSync } from 'node:zlib';
 import { startPruning } from '../bulk/pruning.ts';
 import { cliPath, jsonLines, runCli } from '../support/cli.ts';
 import { startScanning } from '../support/scanning.ts';
@@ -96,4 +98,38 @@ test('prune plans, applies and logs each line', async (t) => {
   const log = jsonLines(readFileSync(`${plan}.log`, 'utf8'));
   assert.deepEqual(log.map(({ remove, outcome }) => `${remove.key} ${outcome}`).sort(), ['a deleted', 'b kept']);
   assert.deepEqual(data.sortedKeys(), ['b', 'keep/c']);
+});
+
+test('a key file narrows rm, and never reaches outside the folder', async (t) => {
+  const { data, rm } = await start(t);
+  const keys = join(tempFolder(), 'keys.txt');
+  writeFileSync(keys, 'logs/a\nlogs/gone\nlogs-old/c\n');
+  const { code, stderr } = await rm('s3://data/logs', '--keys', keys, '--yes');
+  assert.match(stderr, /Deleted 1 object \(1 B\); 1 already gone/);
+  assert.deepEqual([code, data.sortedKeys()], [0, ['logs', 'logs-old/c', 'logs/b']]);
+});
+
+test('rm keeps what has changed since an inventory', async (t) => {
+  const { data, rm } = await start(t);
+  const folder = tempFolder();
+  const rows = gzipSync([...data].map(([key, { etag }]) => `"data","${key}","1","${etag}"\n`).join(''));
+  const files = [{ key: 'rows.csv.gz', size: rows.length, MD5checksum: createHash('md5').update(rows).digest('hex') }];
+  const places = {
+    sourceBucket: 'data',
+    destinationBucket: 'arn:aws:s3:::reports',
+    creationTimestamp: '1700000000000',
+  };
+  const manifest = {
+    ...places,
+    version: '2016-11-30',
+    fileFormat: 'CSV',
+    fileSchema: 'Bucket, Key, Size, ETag',
+    files,
+  };
+  writeFileSync(join(folder, 'rows.csv.gz'), rows);
+  writeFileSync(join(folder, 'manifest.json'), JSON.stringify(manifest));
+  data.put('logs/b', 'y');
+  const { code, stderr } = await rm('s3://data/logs', '--inventory', join(folder, 'manifest.json'), '--yes');
+  assert.match(stderr, /logs\/b: changed/);
+  assert.deepEqual([code, data.sortedKeys()], [3, ['logs', 'logs-old/c', 'logs/b']]);
 });
