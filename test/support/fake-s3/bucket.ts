@@ -13,6 +13,7 @@ export interface Traits {
   /** The kind of SHA-256 that S3 holds for the object. */
   checksum?: 'FULL_OBJECT' | 'COMPOSITE';
   metadata?: Record<string, string>;
+  tags?: Record<string, string>;
   /** Content-Type, Content-Encoding and the like, by lower-case name. */
   headers?: Record<string, string>;
 }
@@ -31,6 +32,10 @@ export class Bucket extends Map<string, StoredObject> {
   versioned = false;
   /** Listings and HeadBucket fail with AccessDenied. */
   denied = false;
+  /** Open multipart uploads by id, with their parts by ETag and number. */
+  readonly uploads = new Map<string, { traits: Traits; parts: Map<string, Buffer> }>();
+  /** Of every part but the last. */
+  leastPartBytes = 5 * 2 ** 20;
   #versions = 0;
   #sorted: Buffer[] | undefined;
 

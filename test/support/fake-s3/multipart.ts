@@ -1,45 +1,50 @@
 import { hash, randomUUID } from 'node:crypto';
 import type { Bucket } from './bucket.ts';
-import type { Operation } from './operations.ts';
+import { type Operation, traitsOf } from './operations.ts';
 import { element, Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
 
-const LEAST_PART_BYTES = 5 * 2 ** 20;
-
-/** The parts of each open upload, by their ETag and number. */
-const uploads = new Map<string, Map<string, Buffer>>();
-
-function partsOf({ query }: S3Request): Map<string, Buffer> {
-  const parts = uploads.get(query.uploadId);
-  if (!parts) throw new Refusal(404, 'NoSuchUpload');
-  return parts;
+function uploadOf({ query }: S3Request, bucket: Bucket) {
+  const upload = bucket.uploads.get(query.uploadId);
+  if (!upload) throw new Refusal(404, 'NoSuchUpload');
+  return upload;
 }
 
-function create(): Reply {
+function create(request: S3Request, bucket: Bucket): Reply {
   const id = randomUUID();
-  uploads.set(id, new Map());
+  bucket.uploads.set(id, { traits: traitsOf(request), parts: new Map() });
   return xmlReply('InitiateMultipartUploadResult', [element('UploadId', id)]);
 }
 
-function uploadPart(request: S3Request): Reply {
-  const etag = hash('md5', request.body);
-  partsOf(request).set(`${etag} ${request.query.partNumber}`, request.body);
-  return { status: 200, headers: { etag: `"${etag}"` } };
+/** Returns the part's ETag. */
+export function storePart(request: S3Request, bucket: Bucket, body: Buffer): string {
+  const etag = hash('md5', body);
+  uploadOf(request, bucket).parts.set(`${etag} ${request.query.partNumber}`, body);
+  return `"${etag}"`;
+}
+
+function uploadPart(request: S3Request, bucket: Bucket): Reply {
+  const md5 = request.headers['content-md5'];
+  if (md5 && md5 !== hash('md5', request.body, 'base64')) throw new Refusal(400, 'BadDigest');
+  return { status: 200, headers: { etag: storePart(request, bucket, request.body) } };
 }
 
 function complete(request: S3Request, bucket: Bucket): Reply {
+  const { traits, parts } = uploadOf(request, bucket);
   const bodies = [...request.body.toString().matchAll(/<Part>.*?<\/Part>/gs)].map(([part]) => {
-    const body = partsOf(request).get(`${/[0-9a-f]{32}/.exec(part)} ${/(?<=<PartNumber>)\d+/.exec(part)}`);
+    const body = parts.get(`${/[0-9a-f]{32}/.exec(part)} ${/(?<=<PartNumber>)\d+/.exec(part)}`);
     if (!body) throw new Refusal(400, 'InvalidPart');
     return body;
   });
-  if (bodies.slice(0, -1).some(({ length }) => length < LEAST_PART_BYTES)) throw new Refusal(400, 'EntityTooSmall');
-  uploads.delete(request.query.uploadId);
-  const { etag } = bucket.put(request.key, Buffer.concat(bodies));
+  if (bodies.slice(0, -1).some(({ length }) => length < bucket.leastPartBytes))
+    throw new Refusal(400, 'EntityTooSmall');
+  bucket.uploads.delete(request.query.uploadId);
+  const etag = `${hash('md5', Buffer.concat(bodies.map((body) => hash('md5', body, 'buffer'))))}-${bodies.length}`;
+  bucket.put(request.key, Buffer.concat(bodies), { ...traits, etag });
   return xmlReply('CompleteMultipartUploadResult', [element('ETag', `"${etag}"`)]);
 }
 
-function abort({ query }: S3Request): Reply {
-  if (!uploads.delete(query.uploadId)) throw new Refusal(404, 'NoSuchUpload');
+function abort({ query }: S3Request, bucket: Bucket): Reply {
+  if (!bucket.uploads.delete(query.uploadId)) throw new Refusal(404, 'NoSuchUpload');
   return { status: 204 };
 }
 

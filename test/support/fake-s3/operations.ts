@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Bucket, StoredObject, Traits } from './bucket.ts';
+import { copyOperations } from './copy.ts';
 import { deletingOperations } from './deleting.ts';
 import { listObjects } from './listing.ts';
 import { multipartOperations } from './multipart.ts';
@@ -23,7 +24,7 @@ function checkIfMatch({ headers }: S3Request, object: StoredObject | undefined):
   if (wanted !== '*' && wanted !== object.etag) throw new Refusal(412, 'PreconditionFailed');
 }
 
-function readable(request: S3Request, bucket: Bucket): StoredObject {
+export function readable(request: S3Request, bucket: Bucket): StoredObject {
   const object = bucket.get(request.key);
   if (!object) throw new Refusal(404, 'NoSuchKey');
   if (object.denied) throw new Refusal(403, 'AccessDenied');
@@ -73,12 +74,13 @@ function getObject(request: S3Request, bucket: Bucket): Reply {
   return objectReply(request, object);
 }
 
-function traitsOf({ headers }: S3Request): Traits {
+export function traitsOf({ headers }: S3Request): Traits {
   const given = Object.entries(headers).filter((entry): entry is [string, string] => typeof entry[1] === 'string');
   const metadata = given.filter(([name]) => name.startsWith(METADATA));
   return {
     storageClass: headers['x-amz-storage-class']?.toString(),
     checksum: headers['x-amz-checksum-sha256'] ? 'FULL_OBJECT' : undefined,
+    tags: Object.fromEntries(new URLSearchParams(headers['x-amz-tagging']?.toString())),
     metadata: Object.fromEntries(metadata.map(([name, value]) => [name.slice(METADATA.length), value])),
     headers: Object.fromEntries(given.filter(([name]) => KEPT_HEADERS.test(name))),
   };
@@ -132,5 +134,6 @@ export const operations: Operation[] = [
   { name: 'PutObject', matches: onObject('PUT'), run: putObject },
   { name: 'DeleteObject', matches: onObject('DELETE'), run: deleteObject },
   ...multipartOperations,
+  ...copyOperations,
   ...deletingOperations,
 ];

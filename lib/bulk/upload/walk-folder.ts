@@ -1,0 +1,112 @@
+import { isUtf8 } from 'node:buffer';
+import type { BigIntStats } from 'node:fs';
+import { lstat, opendir, realpath, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { compileFilter, type Filter, type Matcher } from '../../listing/sources/filter.ts';
+import { messageOf, UsageError } from '../../support/errors.ts';
+import { failed, type Outcome, skipped } from '../transfer/transfer.ts';
+import { outcomeOfFileError } from './local-file.ts';
+
+const BATCH_SIZE = 256;
+
+export interface WalkOptions {
+  /** Its globs are matched against paths below the folder, and its ages against modification times. */
+  readonly filter?: Filter;
+  /** Uploads what symbolic links point to, also outside the folder. Otherwise they are skipped. */
+  readonly followSymlinks?: boolean;
+}
+
+export interface Found {
+  /** Below the folder, with `/` between its segments. */
+  readonly name: string;
+  readonly path: string;
+  readonly size: number;
+  /** Set for what cannot be uploaded. */
+  readonly outcome?: Outcome;
+}
+
+interface Folder {
+  /** Empty, or ends in `/`. */
+  readonly name: string;
+  readonly path: string;
+  /** Its own identity and those of the folders that led to it. */
+  readonly lineage: readonly string[];
+}
+
+interface Walk {
+  readonly matcher: Matcher;
+  readonly followSymlinks?: boolean;
+  /** False if a pattern excludes all that a folder could hold, which then need not be readable. */
+  readonly isWorthEntering: (name: string) => boolean;
+}
+
+const identityOf = ({ dev, ino }: BigIntStats): string => `${dev} ${ino}`;
+
+/** Yields all that is below a folder, holding one batch of names for each level of depth. */
+export async function* walkFolder(root: string, { filter = {}, followSymlinks }: WalkOptions): AsyncIterable<Found[]> {
+  const now = Date.now();
+  const isWorthEntering = compileFilter({ exclude: filter.exclude?.filter((glob) => glob.endsWith('/**')) }, now).key;
+  yield* walkBelow(await rootFolder(root), { matcher: compileFilter(filter, now), followSymlinks, isWorthEntering });
+}
+
+async function rootFolder(root: string): Promise<Folder> {
+  try {
+    await (await opendir(root)).close();
+    // `join` would take a `..` after a symbolic link for the link's own parent.
+    return { name: '', path: await realpath(root), lineage: [identityOf(await stat(root, { bigint: true }))] };
+  } catch (cause) {
+    const wayOut = 'Name a folder that you can read. For one file, name its folder and add an include pattern.';
+    throw new UsageError(`Cannot upload ${root} (${messageOf(cause)}). ${wayOut}`, { cause });
+  }
+}
+
+async function* walkBelow(folder: Folder, walk: Walk): AsyncIterable<Found[]> {
+  try {
+    for await (const names of namesIn(folder.path)) {
+      const entries = await Promise.all(names.map((name) => examine(folder, name, walk)));
+      const found = entries.filter((entry) => entry !== undefined && 'size' in entry);
+      if (found.length > 0) yield found;
+      for (const entry of entries) if (entry && 'lineage' in entry) yield* walkBelow(entry, walk);
+    }
+  } catch (error) {
+    yield [{ name: folder.name, path: folder.path, size: 0, outcome: outcomeOfFileError(error) }];
+  }
+}
+
+/** As bytes, since decoding would turn a name that is not UTF-8 into another name. */
+async function* namesIn(path: string): AsyncIterable<Buffer[]> {
+  let names: Buffer[] = [];
+  for await (const { name } of await opendir(path, { encoding: 'buffer' as BufferEncoding, bufferSize: BATCH_SIZE })) {
+    if (names.push(Buffer.from(name)) < BATCH_SIZE) continue;
+    yield names;
+    names = [];
+  }
+  yield names;
+}
+
+/** Undefined for what the filter leaves out. */
+async function examine(parent: Folder, bytes: Buffer, walk: Walk): Promise<Found | Folder | undefined> {
+  const [name, path] = [parent.name + bytes.toString(), join(parent.path, bytes.toString())];
+  const passOver = (outcome: Outcome, mayHoldFiles = false): Found | undefined =>
+    (mayHoldFiles ? walk.isWorthEntering(`${name}/`) : walk.matcher.key(name))
+      ? { name, path, size: 0, outcome }
+      : undefined;
+  try {
+    const exactPath = Buffer.concat([Buffer.from(join(parent.path, '/')), bytes]);
+    const stats = await (walk.followSymlinks ? stat : lstat)(exactPath, { bigint: true });
+    if (!isUtf8(bytes)) {
+      return passOver(failed('bad-key', 'Its name is not UTF-8, as a key must be. Rename it.'), stats.isDirectory());
+    }
+    if (stats.isDirectory()) {
+      if (parent.lineage.includes(identityOf(stats))) return passOver(skipped('symlink'), true);
+      const folder = { name: `${name}/`, path, lineage: [...parent.lineage, identityOf(stats)] };
+      return walk.isWorthEntering(folder.name) ? folder : undefined;
+    }
+    if (!stats.isFile()) return passOver(skipped(stats.isSymbolicLink() ? 'symlink' : 'special-file'));
+    const size = Number(stats.size);
+    const asObject = { key: name, size, lastModified: stats.mtime.toJSON(), etag: '', storageClass: '' };
+    return walk.matcher.object(asObject) ? { name, path, size } : undefined;
+  } catch (error) {
+    return passOver(outcomeOfFileError(error), true);
+  }
+}

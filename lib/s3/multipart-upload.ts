@@ -1,0 +1,138 @@
+import { hash } from 'node:crypto';
+import {
+  AbortMultipartUploadCommand,
+  type CompletedPart,
+  CompleteMultipartUploadCommand,
+  CreateMultipartUploadCommand,
+  type CreateMultipartUploadCommandInput,
+  type S3Client,
+} from '@aws-sdk/client-s3';
+import { codeOf, messageOf } from '../support/errors.ts';
+import type { Connection } from './connection.ts';
+import { S3Error } from './s3-error.ts';
+import { formatS3Uri } from './s3-uri.ts';
+
+/** How long an interruption waits for the requests that keep an upload from being left behind. */
+const GRACE_MS = 3000;
+
+export type NewObject = CreateMultipartUploadCommandInput & { readonly Bucket: string; readonly Key: string };
+
+interface UploadAddress {
+  readonly Bucket: string;
+  readonly Key: string;
+  readonly UploadId: string | undefined;
+}
+
+/** One attempt to store a part. Gives the part's ETag. */
+export type PartAttempt = (
+  client: S3Client,
+  address: UploadAddress & { readonly PartNumber: number },
+  abortSignal: AbortSignal,
+) => Promise<string | undefined>;
+
+/** Runs `work` with a signal that follows the given one a little late. */
+async function withGrace<T>(signal: AbortSignal | undefined, work: (late: AbortSignal) => Promise<T>): Promise<T> {
+  const late = new AbortController();
+  let timer: NodeJS.Timeout | undefined;
+  const countDown = (): void => {
+    timer = setTimeout(() => late.abort(new Error('S3 did not agree in time.')), GRACE_MS);
+  };
+  if (signal?.aborted) countDown();
+  else signal?.addEventListener('abort', countDown);
+  try {
+    return await work(late.signal);
+  } finally {
+    signal?.removeEventListener('abort', countDown);
+    clearTimeout(timer);
+  }
+}
+
+/** An open multipart upload, which its owner must `complete` or `abort`. Parts may be sent in parallel. */
+export class MultipartUpload {
+  readonly #connection: Connection;
+  readonly #address: UploadAddress;
+  readonly #signal: AbortSignal | undefined;
+  readonly #parts: CompletedPart[] = [];
+  #bytes = 0;
+
+  private constructor(connection: Connection, address: UploadAddress, signal: AbortSignal | undefined) {
+    this.#connection = connection;
+    this.#address = address;
+    this.#signal = signal;
+  }
+
+  static async begin(connection: Connection, object: NewObject, signal?: AbortSignal): Promise<MultipartUpload> {
+    const { Bucket, Key } = object;
+    // An upload whose id never arrives cannot be aborted.
+    const { UploadId } = await withGrace(signal, (late) =>
+      connection.send(
+        { operation: 'CreateMultipartUpload', bucket: Bucket, key: Key, signal: late },
+        async (client, abortSignal) => {
+          signal?.throwIfAborted();
+          return client.send(new CreateMultipartUploadCommand(object), { abortSignal });
+        },
+      ),
+    );
+    return new MultipartUpload(connection, { Bucket, Key, UploadId }, signal);
+  }
+
+  /** Parts are numbered from 1, without gaps. */
+  async sendPart(part: { operation: string; number: number; bytes: number }, attempt: PartAttempt): Promise<void> {
+    const { operation, number: PartNumber, bytes } = part;
+    const call = { ...this.#target, operation, bytes, signal: this.#signal };
+    const ETag = await this.#connection.send(call, (client, abortSignal) =>
+      attempt(client, { ...this.#address, PartNumber }, abortSignal),
+    );
+    this.#parts[PartNumber - 1] = { PartNumber, ETag };
+    this.#bytes += bytes;
+  }
+
+  async complete(): Promise<void> {
+    const input = { ...this.#address, MultipartUpload: { Parts: this.#parts } };
+    // S3 takes longer to join more bytes, so they lengthen the timeout.
+    const call = { ...this.#target, operation: 'CompleteMultipartUpload', bytes: this.#bytes, signal: this.#signal };
+    try {
+      await this.#connection.send(call, (client, abortSignal) =>
+        client.send(new CompleteMultipartUploadCommand(input), { abortSignal }),
+      );
+    } catch (error) {
+      if (codeOf(error) !== 'NoSuchUpload' || !(await this.#isStored())) throw error;
+    }
+  }
+
+  /** Drops the parts. It returns a warning in place of throwing, so as not to hide the failure that led here. */
+  async abort(): Promise<string | undefined> {
+    const { Bucket, Key, UploadId } = this.#address;
+    try {
+      await withGrace(this.#signal, (signal) =>
+        this.#connection.send({ ...this.#target, operation: 'AbortMultipartUpload', signal }, (client, abortSignal) =>
+          client.send(new AbortMultipartUploadCommand(this.#address), { abortSignal }),
+        ),
+      );
+      return undefined;
+    } catch (error) {
+      if (codeOf(error) === 'NoSuchUpload') return undefined;
+      return (
+        `Could not abort the multipart upload ${UploadId} to ${formatS3Uri(Bucket, Key)}. Its parts are billed until ` +
+        `"aws s3api abort-multipart-upload" or a lifecycle rule removes them. ${messageOf(error)}`
+      );
+    }
+  }
+
+  get #target(): { bucket: string; key: string } {
+    return { bucket: this.#address.Bucket, key: this.#address.Key };
+  }
+
+  /** Whether an attempt whose reply was lost has completed the upload. The object's ETag follows from its parts'. */
+  async #isStored(): Promise<boolean> {
+    const etags = this.#parts.map(({ ETag = '' }) => Buffer.from(ETag.replaceAll('"', ''), 'hex'));
+    const etag = `${hash('md5', Buffer.concat(etags))}-${etags.length}`;
+    try {
+      await this.#connection.reader.head({ ...this.#target, etag, signal: this.#signal });
+      return true;
+    } catch (error) {
+      if (error instanceof S3Error) return false;
+      throw error;
+    }
+  }
+}
