@@ -38,7 +38,11 @@ for (const [name, text] of Object.entries(forms)) {
       assert.deepEqual(await keysIn(gzipSync(bytes), { sizes: [1, 50] }), keys, `${how}, gzip`);
     }
     const { notices } = await read(text);
-    assert.equal(notices.length === 0, ['lines', 'empty lines', 'URIs'].includes(name), notices.join());
+    assert.equal(
+      !notices.some((notice) => notice.startsWith('read as')),
+      ['lines', 'empty lines', 'URIs'].includes(name),
+      notices.join(),
+    );
   });
 }
 
@@ -66,6 +70,16 @@ test('takes a plain line as it stands', async () => {
   for (const list of [...lists, ['(1 copy)', 'b'], ['a', 'b,key'], ['[draft] a', '{b}'], []]) {
     assert.deepEqual(await keysIn(each((key) => key, list)), list);
   }
+});
+
+test('passes over what a spreadsheet leaves around the keys', async () => {
+  assert.deepEqual(await keysIn('Report\n\nKey\na\n', { location: 'sheet.csv' }), ['a']);
+  assert.deepEqual(await keysIn('id , key \n1,a\n   \n2,b\n'), ['a', 'b']);
+});
+
+test('says when it kept spaces, or found no keys', async () => {
+  assert.deepEqual((await read('a\nb \n')).notices, ['kept the spaces around keys, as in “b ” on line 2.']);
+  assert.deepEqual((await read('\n')).notices, ['there are none.']);
 });
 
 const ambiguous = [

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { after, before, describe, test } from 'node:test';
-import { startPostgres } from '../../local/postgres.ts';
+import { type LocalPostgres, startPostgres } from '../../local/postgres.ts';
 import { oddKeys } from '../support/odd-keys.ts';
 import { keysIn, savedAgain } from './key-file-support.ts';
 
@@ -26,7 +26,7 @@ function select(keys, columns): string {
 }
 
 describe('files that psql writes', { skip }, () => {
-  let postgres;
+  let postgres: LocalPostgres;
   before(async () => {
     postgres = await startPostgres();
   });

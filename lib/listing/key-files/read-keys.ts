@@ -87,7 +87,14 @@ export async function* readKeys(
     throw new Refusal(`looks like a header, but ${shown(loneHeader.key)} is also an object. ${ways}`, loneHeader.line);
   }
   if (description) notify(`read as ${description}.`);
-  for await (const entries of read(all)) {
-    yield entries.filter(({ key }) => key !== '').map((entry) => keyOf(entry, bucket));
+  let isEmpty = true;
+  let padded: Entry | undefined;
+  for await (const batch of read(all)) {
+    const entries = batch.filter(({ key }) => key !== '');
+    isEmpty &&= entries.length === 0;
+    padded ??= entries.find(({ key }) => key.startsWith(' ') || key.endsWith(' '));
+    yield entries.map((entry) => keyOf(entry, bucket));
   }
+  if (isEmpty) notify('there are none.');
+  if (padded) notify(`kept the spaces around keys, as in ${shown(padded.key)} on line ${padded.line}.`);
 }

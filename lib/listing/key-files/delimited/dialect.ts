@@ -49,7 +49,7 @@ function syntaxWith(separator: string, sample: Sample, { format, isNamedCsv }: H
     : 'lines';
 }
 
-function readingOf(dialect: Dialect, sample: Sample, { column }: Hints): Reading {
+function readingOf(dialect: Dialect, sample: Sample, hints: Hints): Reading {
   const all =
     dialect.syntax === 'csv'
       ? sampleCsvRows(sample.text, dialect.separator ?? ',').rows
@@ -60,7 +60,7 @@ function readingOf(dialect: Dialect, sample: Sample, { column }: Hints): Reading
   const rows = all
     .filter((row) => !isEmpty(row) && !isDeclaration(row) && !isOnly(row, isRemark))
     .filter((row, at) => at === 0 || !isOnly(row, isChatter));
-  return { ...dialect, rows, header: headerAmong(rows, column) };
+  return { ...dialect, rows, header: headerAmong(rows, hints) };
 }
 
 function isTabular({ rows }: Reading): boolean {

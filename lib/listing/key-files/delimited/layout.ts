@@ -25,12 +25,13 @@ function filledCells({ cells }: Row): number {
 }
 
 /** A header further down must stand out: above it only shorter titles, and below it rows of its own width. */
-export function headerAmong(rows: readonly Row[], column: string | undefined): Row | undefined {
+export function headerAmong(rows: readonly Row[], { column, isNamedCsv }: Hints): Row | undefined {
   const at = rows.slice(0, MAX_TITLE_LINES + 1).findIndex(({ cells }) => namesKeys(cells, column));
   const header = rows[at];
   if (!header || at === 0 || (column !== undefined && !isPosition(column))) return header;
   const fitsBelow = rows[at + 1]?.cells.length === header.cells.length;
-  const isTitle = (row: Row): boolean => filledCells(row) < filledCells(header);
+  const isTitle = (row: Row): boolean =>
+    filledCells(row) < filledCells(header) || (isNamedCsv && row.cells.length === 1);
   return fitsBelow && rows.slice(0, at).every(isTitle) ? header : undefined;
 }
 
@@ -52,7 +53,7 @@ function ownKeyOf(header: Row, { key }: Columns): Layout['keyOf'] {
 
 function checkHeader(header: Row, rows: readonly Row[], { key }: Columns): void {
   const name = header.cells[key] ?? '';
-  if (name !== name.trim()) {
+  if (name !== name.trim() && rows.some(({ line, cells }) => line > header.line && /^ | $/.test(cells[key] ?? ''))) {
     const ways = `Remove the spaces, or use --keys-column ${key + 1} to keep them in the keys.`;
     throw new Refusal(`has spaces around ${shown(name)}, so the keys may be padded too. ${ways}`, header.line);
   }

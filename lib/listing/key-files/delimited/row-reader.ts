@@ -61,6 +61,7 @@ export class RowReader implements Reader<Row> {
   #add({ line, cells }: Row, entries: Entry[]): void {
     const { width, header, columns, keyOf } = this.#layout;
     if (cells.length !== width) {
+      if (cells.join('').trim() === '') return;
       const ways = 'Quote values that hold the separator, or name the right one with --keys-separator.';
       throw new Refusal(`has ${countOf(cells.length, 'column')} where others have ${width}. ${ways}`, line);
     }
