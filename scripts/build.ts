@@ -17,7 +17,7 @@ const common = {
 async function bundlePackage(): Promise<OutputFile[]> {
   const { outputFiles } = await build({
     ...common,
-    entryPoints: { bucketsum: 'bin/bucketsum.ts' },
+    entryPoints: { bucketsum: 'bin/bucketsum.ts', index: 'lib/index.ts' },
     outdir: dist,
     target: 'node20',
     packages: 'external',

@@ -1,6 +1,6 @@
 import type { Entries } from '../listing/sources/source.ts';
 import type { UnavailableKey } from '../listing/span.ts';
-import type { ListedObject, ObjectHead, ObjectReader } from '../s3/object-reader.ts';
+import type { ListedObject, ObjectHead, ObjectReader, ObjectRequest } from '../s3/object-reader.ts';
 import { S3Error } from '../s3/s3-error.ts';
 import { mapStream } from '../support/map-stream.ts';
 import { decodeWords } from './encoded-words.ts';
@@ -43,12 +43,21 @@ export function readMetadata(
   const describe = (entry: ListedObject | UnavailableKey): Promise<MetadataResult> => {
     const { key } = entry;
     if ('reason' in entry) return Promise.resolve({ bucket, key, reason: entry.reason });
-    return reader.head({ bucket, key, signal }).then(
-      (head) => resultOf(bucket, key, head),
-      (error: unknown) => failureOf(bucket, entry, error),
-    );
+    return describeObject(reader, { bucket, key, signal }, entry.size);
   };
   return mapStream(batchesOf(entries), () => reader.concurrency, describe);
+}
+
+/** `size` is what a failure reports, if the source gave one. */
+export function describeObject(
+  reader: Pick<ObjectReader, 'head'>,
+  request: ObjectRequest,
+  size?: number,
+): Promise<MetadataResult> {
+  return reader.head(request).then(
+    (head) => resultOf(request.bucket, request.key, head),
+    (error: unknown) => failureOf(request, size, error),
+  );
 }
 
 async function* batchesOf(
@@ -83,7 +92,7 @@ function decoded(metadata: Record<string, string>): Record<string, string> {
   return Object.fromEntries(Object.entries(metadata).map(([name, value]) => [name, decodeWords(value)]));
 }
 
-function failureOf(bucket: string, { key, size }: ListedObject, error: unknown): MetadataFailure {
+function failureOf({ bucket, key }: ObjectRequest, size: number | undefined, error: unknown): MetadataFailure {
   if (!(error instanceof S3Error) || error.kind === 'fatal') throw error;
   const reason = error.kind === 'missing' || error.kind === 'denied' ? error.kind : 'error';
   return { bucket, key, size, reason, detail: error.code };

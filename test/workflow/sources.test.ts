@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
-import { hash } from 'node:crypto';
 import { it } from 'node:test';
-import { gzipSync } from 'node:zlib';
+import { putInventory } from '../support/inventory.ts';
 import { startStack } from '../support/local-stack.ts';
 import { oddKeys } from '../support/odd-keys.ts';
 import { assertDigests, readScan } from '../support/read-scan.ts';
@@ -32,26 +31,9 @@ it('scans the keys of a key file, and refuses to resume once that has changed', 
 it('scans an inventory from a bucket that it may read, without listing', async (t) => {
   const { stack, s3 } = await startStack(t, { context: { inputBuckets: 'reports' } });
   for (const key of oddKeys) s3.put('data', key, key);
-  const rows = oddKeys.map((key) => `"data","${encodeURIComponent(key)}","${Buffer.byteLength(key)}","STANDARD"\n`);
-  const { body } = s3.put('reports', 'data/daily/data/1.csv.gz', gzipSync(rows.reverse().join('')));
-  const manifest = s3.put(
-    'reports',
-    'data/daily/today/manifest.json',
-    JSON.stringify({
-      sourceBucket: 'data',
-      destinationBucket: 'arn:aws:s3:::reports',
-      creationTimestamp: String(Date.UTC(2026, 0, 2)),
-      fileFormat: 'CSV',
-      fileSchema: 'Bucket, Key, Size, StorageClass',
-      files: [{ key: 'data/daily/data/1.csv.gz', size: body.length, MD5checksum: hash('md5', body) }],
-    }),
-  );
-  s3.put('reports', 'data/daily/today/manifest.checksum', hash('md5', manifest.body));
 
-  const { output, cause } = await stack.startExecution({
-    bucket: 'data',
-    inventory: 's3://reports/data/daily/today/manifest.json',
-  }).finished;
+  const { output, cause } = await stack.startExecution({ bucket: 'data', inventory: putInventory(s3, 'data') })
+    .finished;
 
   assert.equal(cause, undefined);
   const scan = await readScan(output.scan, s3);

@@ -1,0 +1,94 @@
+import { bucketOfInventory } from '../listing/inventory/open-inventory.ts';
+import type { Filter } from '../listing/sources/filter.ts';
+import { entriesOf, type OpenOptions } from '../listing/sources/open-source.ts';
+import type { SourceSpec } from '../listing/sources/source.ts';
+import { Usage, type UsageOptions, type UsageRow } from '../reports/usage/usage.ts';
+import type { ListedObject } from '../s3/object-reader.ts';
+import { parseS3Uri, prefixesByBucket } from '../s3/s3-uri.ts';
+import type { Many, ObjectName, Options } from './options.ts';
+import { type Session, streamResults } from './stream-results.ts';
+
+export interface S3Object extends ObjectName, Omit<ListedObject, 'hasSha256'> {}
+
+export interface S3Folder {
+  readonly bucket: string;
+  readonly prefix: string;
+}
+
+export interface InventoryOptions extends Options {
+  readonly filter?: Filter;
+}
+
+export interface ListOptions extends InventoryOptions {
+  /** Keys a request, up to 1,000. */
+  readonly pageSize?: number;
+  /** Gives each object its `owner`. */
+  readonly owner?: boolean;
+}
+
+async function* entriesIn(
+  { connection, meter, signal }: Session,
+  source: SourceSpec,
+  options: OpenOptions,
+): AsyncIterable<{ objects: S3Object[]; folders: S3Folder[] }> {
+  const { bucket } = source;
+  for await (const { objects, folders = [] } of entriesOf(connection, source, { ...options, signal })) {
+    for (const { size } of objects) meter.bytes += size;
+    yield {
+      objects: objects.map(({ hasSha256, ...object }) => ({ bucket, ...object })),
+      folders: folders.map((prefix) => ({ bucket, prefix })),
+    };
+  }
+}
+
+function listingOf({ concurrency, pageSize, owner }: ListOptions): OpenOptions {
+  return { concurrency, pageSize, fetchOwner: owner };
+}
+
+/** Every object under one or more `s3://BUCKET/PREFIX` URIs, once and in no order. Prefixes are literal. */
+export function listObjects(
+  uris: string | readonly string[],
+  options: ListOptions = {},
+): AsyncGenerator<S3Object, void> {
+  return streamResults(options, async function* (session) {
+    for (const [bucket, prefixes] of prefixesByBucket([uris].flat().map(parseS3Uri))) {
+      const source = { bucket, prefixes, filter: options.filter };
+      for await (const { objects } of entriesIn(session, source, listingOf(options))) yield objects;
+    }
+  });
+}
+
+/** One level below a prefix: its objects, and the folders that `delimiter` (`/` by default) makes of the rest. */
+export function listFolder(
+  uri: string,
+  options: ListOptions & { readonly delimiter?: string } = {},
+): AsyncGenerator<S3Object | S3Folder, void> {
+  return streamResults(options, async function* (session) {
+    const { bucket, prefix } = parseS3Uri(uri);
+    const source = { bucket, prefixes: [prefix], filter: options.filter };
+    const listing = { ...listingOf(options), delimiter: options.delimiter ?? '/' };
+    for await (const { objects, folders } of entriesIn(session, source, listing)) yield [...folders, ...objects];
+  });
+}
+
+/** The current objects in an S3 Inventory, in no order. `manifest` is the path or `s3://` URI of its manifest.json. */
+export function readInventory(manifest: string, options: InventoryOptions = {}): AsyncGenerator<S3Object, void> {
+  return streamResults(options, async function* (session) {
+    const bucket = await bucketOfInventory(session.connection, manifest);
+    const source = { bucket, prefixes: [], inventory: manifest, filter: options.filter };
+    for await (const { objects } of entriesIn(session, source, {})) yield objects;
+  });
+}
+
+/** Count and bytes by folder and storage class, sorted by path. */
+export async function measureUsage(
+  objects: Many<Pick<S3Object, 'bucket' | 'key' | 'size' | 'storageClass'>>,
+  options: UsageOptions & Pick<Options, 'signal'> = {},
+): Promise<UsageRow[]> {
+  const usage = new Usage(options);
+  for await (const object of objects) {
+    options.signal?.throwIfAborted();
+    usage.add(object.bucket, [object]);
+  }
+  return usage.rows();
+}

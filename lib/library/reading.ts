@@ -1,0 +1,57 @@
+import { describeObject, type MetadataResult } from '../bulk/metadata.ts';
+import type { HashedRow, Reason } from '../scan/format/rows.ts';
+import { hashObject, isUnsettled, unhashedRow } from '../scan/hashing/hash-object.ts';
+import { costsExtraToRead } from '../scan/storage-classes.ts';
+import { mapStream } from '../support/map-stream.ts';
+import { oneByOne } from './names.ts';
+import type { Many, ObjectName, Options } from './options.ts';
+import { streamResults } from './stream-results.ts';
+
+export interface HashedObject extends ObjectName, HashedRow {}
+
+export interface UnhashedObject extends ObjectName {
+  readonly reason: Exclude<Reason, 'unique-size'>;
+  readonly detail: string;
+}
+
+export interface HashOptions extends Options {
+  /** Also reads objects whose `storageClass` charges for retrieval. Otherwise they are `excluded`. */
+  readonly includeInfrequentAccess?: boolean;
+}
+
+/** Reads each object and gives its SHA-256, or the reason why it has none, in no order. */
+export function hashObjects(
+  objects: Many<ObjectName & { readonly storageClass?: string }>,
+  options: HashOptions = {},
+): AsyncGenerator<HashedObject | UnhashedObject, void> {
+  return streamResults(options, ({ connection: { reader }, meter, signal }) =>
+    mapStream(
+      oneByOne(objects),
+      () => reader.concurrency,
+      async ({ bucket, key, storageClass = '' }) => {
+        if (costsExtraToRead(storageClass) && !options.includeInfrequentAccess) {
+          return { bucket, key, reason: 'excluded', detail: `${storageClass} needs includeInfrequentAccess` };
+        }
+        const result = await hashObject({ reader, bucket, meter, signal }, key);
+        if (!isUnsettled(result)) return { bucket, ...result } as HashedObject | UnhashedObject;
+        if (!result.error) throw signal.reason;
+        return { bucket, ...unhashedRow(key, result.error) } as UnhashedObject;
+      },
+    ),
+  );
+}
+
+/** Each object's content type and user metadata, or the reason why S3 did not give them, in no order. */
+export function readMetadata(objects: Many<ObjectName>, options: Options = {}): AsyncGenerator<MetadataResult, void> {
+  return streamResults(options, ({ connection: { reader }, meter, signal }) =>
+    mapStream(
+      oneByOne(objects),
+      () => reader.concurrency,
+      async ({ bucket, key }) => {
+        const result = await describeObject(reader, { bucket, key, signal });
+        meter.bytes += result.size ?? 0;
+        return result;
+      },
+    ),
+  );
+}
