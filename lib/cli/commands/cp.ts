@@ -1,0 +1,83 @@
+import type { Command } from 'commander';
+import { asFolder, DEFAULT_TRANSFER_CONCURRENCY } from '../../bulk/transfer/transfer.ts';
+import type { Connection, ConnectionSettings } from '../../s3/connection.ts';
+import { S3Error } from '../../s3/s3-error.ts';
+import { formatS3Uri, parseS3Uri, type S3Uri } from '../../s3/s3-uri.ts';
+import { UsageError } from '../../support/errors.ts';
+import { addConnectionOptions, withConnection } from '../connection.ts';
+import type { ExitCode } from '../exit-code.ts';
+import { addFilterOptions } from '../filter-options.ts';
+import { examples } from '../help.ts';
+import { say } from '../messages.ts';
+import { type CommandContext, runCommand } from '../run-command.ts';
+import { addSourceFileOptions, nothingIn, type SourceOptions, sourceOf } from '../source-options.ts';
+import { addTransferOptions, runTransfer, type Transfer, type TransferFlags } from '../transfers.ts';
+
+interface CpOptions extends ConnectionSettings, SourceOptions, TransferFlags {
+  readonly includeInfrequentAccess?: boolean;
+}
+
+export function registerCp(program: Command): void {
+  const command = program
+    .command('cp')
+    .summary('copy a folder inside S3')
+    .description("Copy a folder's objects, with their metadata and tags, without downloading them.")
+    .argument('<source>', 's3://BUCKET or s3://BUCKET/FOLDER; logs means logs/')
+    .argument('<destination>', 'the folder that gets what is in the source')
+    .option('--include-infrequent-access', 'copy the storage classes that charge for retrieval')
+    .addHelpText(
+      'after',
+      examples({
+        'A folder, into another bucket': 'cp s3://photos/2026 s3://backup/photos/2026',
+        'Only what is not there yet': 'cp s3://photos s3://backup/photos --skip-existing',
+        'See what a filter would copy': "cp s3://photos s3://raw --include '*.cr3' --dry-run",
+      }),
+    )
+    .action((from: string, to: string, options: CpOptions) => runCommand((context) => cp(from, to, options, context)));
+  addTransferOptions(command, "of the copies (default: each source's own)");
+  addSourceFileOptions(command, 'a path, an s3:// URI, or - for standard input');
+  addConnectionOptions(addFilterOptions(command));
+}
+
+async function cp(from: string, to: string, options: CpOptions, context: CommandContext): Promise<ExitCode> {
+  const [named, destination] = [parseS3Uri(from), parseS3Uri(to)];
+  const source = asFolder(named);
+  const { concurrency = DEFAULT_TRANSFER_CONCURRENCY, includeInfrequentAccess } = options;
+  const { signal } = context;
+  const { copyObjects } = await import('../../bulk/copy/copy-objects.ts');
+  const { limitRequests } = await import('../../bulk/transfer/limit-requests.ts');
+  const { entriesOf } = await import('../../listing/sources/open-source.ts');
+
+  return withConnection(options, async (unlimited) => {
+    // The listing shares the limit with the copies.
+    const connection = limitRequests(unlimited, concurrency);
+    const spec = await sourceOf(connection, [formatS3Uri(source.bucket, source.prefix)], options);
+    const entries = entriesOf(connection, spec, { concurrency, signal, onNotice: say });
+    const transfer: Transfer = {
+      words: { doing: 'Copying', did: 'Copied', wouldDo: 'Would copy', noun: 'object' },
+      destination,
+      locate: (key) => formatS3Uri(source.bucket, key),
+      start: (shared) => copyObjects(connection, entries, { ...shared, source, includeInfrequentAccess }),
+      async explainEmpty(): Promise<string> {
+        if (named.prefix !== source.prefix) await refuseSingleObject(connection, named, signal);
+        return nothingIn([spec]);
+      },
+    };
+    return runTransfer(transfer, options, context);
+  });
+}
+
+async function refuseSingleObject({ reader }: Connection, named: S3Uri, signal: AbortSignal): Promise<void> {
+  const { bucket, prefix: key } = named;
+  try {
+    await reader.head({ bucket, key, signal });
+  } catch (error) {
+    if (error instanceof S3Error) return;
+    throw error;
+  }
+  const folder = formatS3Uri(bucket, key.slice(0, key.lastIndexOf('/') + 1));
+  throw new UsageError(
+    `${formatS3Uri(bucket, key)} is one object, and cp copies folders. ` +
+      `To copy it alone, name ${folder} as the source, add "--keys -", and give its key on standard input.`,
+  );
+}

@@ -1,0 +1,108 @@
+// What `cp` and `upload` share: their flags, and how their results are told.
+import type { Command } from 'commander';
+import type { SkipReason, TransferOptions, TransferResult } from '../bulk/transfer/transfer.ts';
+import { formatS3Uri, type S3Uri } from '../s3/s3-uri.ts';
+import { countOf, formatBytes, formatCount, formatDuration } from '../support/format.ts';
+import { printable } from '../support/printable.ts';
+import { ExitCode } from './exit-code.ts';
+import { say, warn } from './messages.ts';
+import { nonEmpty } from './option-values.ts';
+import { withProgress } from './progress.ts';
+import type { CommandContext } from './run-command.ts';
+
+export type TransferFlags = Pick<
+  TransferOptions,
+  'storageClass' | 'skipExisting' | 'dryRun' | 'concurrency' | 'multipartThreshold'
+>;
+
+export interface Transfer {
+  readonly words: { readonly doing: string; readonly did: string; readonly wouldDo: string; readonly noun: string };
+  readonly destination: S3Uri;
+  /** Where a result's source is, in full. */
+  locate(source: string): string;
+  start(options: TransferOptions): AsyncIterable<TransferResult[]>;
+  /** Says that there was nothing to do, or throws if that shows a mistake. */
+  explainEmpty(): Promise<string>;
+}
+
+interface Tally {
+  done: number;
+  bytes: number;
+  existing: number;
+  /** By reason. */
+  readonly failures: Map<string, number>;
+}
+
+const WHY_SKIPPED: Partial<Record<SkipReason, string>> = {
+  symlink: 'a symbolic link. --follow-symlinks follows those that make no loop.',
+  'special-file': 'a FIFO, socket or device.',
+};
+
+export function addTransferOptions(command: Command, storageClassHelp: string): Command {
+  return command
+    .option('--skip-existing', 'leave out what is already there with the same size and content')
+    .option('--storage-class <class>', storageClassHelp, (text) => nonEmpty(text).toUpperCase())
+    .option('--dry-run', 'print what would be written, and write nothing');
+}
+
+export async function runTransfer(
+  transfer: Transfer,
+  flags: TransferFlags,
+  context: CommandContext,
+): Promise<ExitCode> {
+  const { words, destination } = transfer;
+  const { storageClass, skipExisting, dryRun, concurrency, multipartThreshold } = flags;
+  const { signal, output } = context;
+  const tally: Tally = { done: 0, bytes: 0, existing: 0, failures: new Map() };
+  const meter = { objects: 0, bytes: 0 };
+  const began = performance.now();
+  const summary = (): string => summaryOf(tally, dryRun ? words.wouldDo : words.did, words.noun);
+  context.whenInterrupted(
+    () => `${summary()}${dryRun ? '' : ' With --skip-existing, the same command does the rest.'}`,
+  );
+
+  const options = { storageClass, skipExisting, dryRun, concurrency, multipartThreshold };
+  try {
+    await withProgress({ label: dryRun ? 'Checking' : words.doing, counters: meter, sizesOnly: dryRun }, async () => {
+      for await (const results of transfer.start({ ...options, destination, meter, signal, onWarning: warn })) {
+        for (const result of results) record(result, tally, transfer);
+        if (dryRun) await output.write(planOf(results, transfer));
+      }
+    });
+  } catch (error) {
+    if (!signal.aborted && !dryRun && tally.done > 0) say(summary());
+    throw error;
+  }
+  await output.flush();
+  if (meter.objects === 0) say(await transfer.explainEmpty());
+  else say(dryRun ? summary() : `${summary()} It took ${formatDuration(performance.now() - began)}.`);
+  if (tally.failures.has('infrequent-access'))
+    say('To accept the charge for retrieval, add --include-infrequent-access.');
+  return tally.failures.size > 0 ? ExitCode.partial : ExitCode.done;
+}
+
+function record(result: TransferResult, tally: Tally, { locate }: Transfer): void {
+  if (result.status === 'done') {
+    tally.done++;
+    tally.bytes += result.size;
+  } else if (result.status === 'failed') {
+    tally.failures.set(result.reason, (tally.failures.get(result.reason) ?? 0) + 1);
+    say(`${result.reason}: ${locate(result.source)}: ${result.detail}`);
+  } else if (result.reason === 'exists') tally.existing++;
+  else if (WHY_SKIPPED[result.reason]) say(`skipped: ${locate(result.source)} is ${WHY_SKIPPED[result.reason]}`);
+}
+
+function planOf(results: TransferResult[], { locate, destination }: Transfer): string {
+  return results
+    .filter(({ status }) => status === 'done')
+    .map(({ source, key }) => `${printable(`${locate(source)} -> ${formatS3Uri(destination.bucket, key)}`)}\n`)
+    .join('');
+}
+
+function summaryOf({ done, bytes, existing, failures }: Tally, verb: string, noun: string): string {
+  const sentences = [`${verb} ${countOf(done, noun)} (${formatBytes(bytes)}).`];
+  if (existing > 0) sentences.push(`${countOf(existing, 'was', 'were')} already there.`);
+  const reasons = [...failures].map(([reason, count]) => `${formatCount(count)} ${reason}`);
+  if (reasons.length > 0) sentences.push(`Not done: ${reasons.join(', ')}.`);
+  return sentences.join(' ');
+}
