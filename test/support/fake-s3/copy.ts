@@ -1,6 +1,7 @@
 import type { Bucket, StoredObject } from './bucket.ts';
 import { storePart } from './multipart.ts';
-import { type Operation, readable, traitsOf } from './operations.ts';
+import { readable, traitsOf } from './objects.ts';
+import type { Operation } from './operations.ts';
 import { element, Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
 
 type Buckets = Map<string, Bucket>;

@@ -1,6 +1,7 @@
 import { hash, randomUUID } from 'node:crypto';
 import type { Bucket } from './bucket.ts';
-import { type Operation, traitsOf } from './operations.ts';
+import { traitsOf } from './objects.ts';
+import type { Operation } from './operations.ts';
 import { element, Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
 
 function uploadOf({ query }: S3Request, bucket: Bucket) {

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
-import type { Bucket, StoredObject, Traits } from './bucket.ts';
+import type { Bucket, StoredObject } from './bucket.ts';
 import { copyOperations } from './copy.ts';
 import { deletingOperations } from './deleting.ts';
 import { listObjects } from './listing.ts';
 import { multipartOperations } from './multipart.ts';
+import { checkIfMatch, METADATA, readable, traitsOf } from './objects.ts';
 import { Refusal, type Reply, type S3Request } from './protocol.ts';
 
 export interface Operation {
@@ -12,27 +13,7 @@ export interface Operation {
   run(request: S3Request, bucket: Bucket, buckets: Map<string, Bucket>): Reply;
 }
 
-const KEPT_HEADERS = /^(cache-control|content-(disposition|encoding|language|type)|expires)$/;
-const METADATA = 'x-amz-meta-';
-
 const sha256 = (bytes: Buffer): Buffer => createHash('sha256').update(bytes).digest();
-
-function checkIfMatch({ headers }: S3Request, object: StoredObject | undefined): void {
-  const wanted = headers['if-match']?.replaceAll('"', '');
-  if (wanted === undefined) return;
-  if (!object) throw new Refusal(404, 'NoSuchKey');
-  if (wanted !== '*' && wanted !== object.etag) throw new Refusal(412, 'PreconditionFailed');
-}
-
-export function readable(request: S3Request, bucket: Bucket): StoredObject {
-  const object = bucket.get(request.key);
-  if (!object) throw new Refusal(404, 'NoSuchKey');
-  if (object.denied) throw new Refusal(403, 'AccessDenied');
-  const { versionId } = request.query;
-  if (versionId && versionId !== (object.versionId ?? 'null')) throw new Refusal(404, 'NoSuchVersion');
-  checkIfMatch(request, object);
-  return object;
-}
 
 function checksumHeaders({ body, checksum }: StoredObject): Reply['headers'] {
   if (!checksum) return {};
@@ -72,18 +53,6 @@ function getObject(request: S3Request, bucket: Bucket): Reply {
   const object = readable(request, bucket);
   if (object.archived) throw new Refusal(403, 'InvalidObjectState');
   return objectReply(request, object);
-}
-
-export function traitsOf({ headers }: S3Request): Traits {
-  const given = Object.entries(headers).filter((entry): entry is [string, string] => typeof entry[1] === 'string');
-  const metadata = given.filter(([name]) => name.startsWith(METADATA));
-  return {
-    storageClass: headers['x-amz-storage-class']?.toString(),
-    checksum: headers['x-amz-checksum-sha256'] ? 'FULL_OBJECT' : undefined,
-    tags: Object.fromEntries(new URLSearchParams(headers['x-amz-tagging']?.toString())),
-    metadata: Object.fromEntries(metadata.map(([name, value]) => [name.slice(METADATA.length), value])),
-    headers: Object.fromEntries(given.filter(([name]) => KEPT_HEADERS.test(name))),
-  };
 }
 
 function putObject(request: S3Request, bucket: Bucket): Reply {
