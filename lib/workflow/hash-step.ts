@@ -1,5 +1,6 @@
 import { filesIn } from '../scan/format/manifest.ts';
 import { hashBatch } from '../scan/hashing/hash-batch.ts';
+import { OutageWatch } from '../scan/hashing/outage-watch.ts';
 import { readSharedSizes } from '../scan/reading-less/survey.ts';
 import { readPlan } from '../scan/work/plan.ts';
 import { sum } from '../support/sum.ts';
@@ -26,7 +27,17 @@ export async function hashStep(workflow: Workflow, message: BatchMessage, pause:
   const meter = { objects: 0, bytes: 0 };
   const pool = new TaskPool(() => reader.concurrency);
   const carry = { digests: portableDigest, aboveBytes: limits.bytes };
-  const hasher = { store, reader, bucket: plan.request.bucket, pool, meter, carry, sharedSizes, signal: pause };
+  const hasher = {
+    store,
+    reader,
+    bucket: plan.request.bucket,
+    pool,
+    outage: new OutageWatch(),
+    meter,
+    carry,
+    sharedSizes,
+    signal: pause,
+  };
   const result = await hashBatch(hasher, batchId);
   log.info('Hashed', { scanId, batchId, state: result.state, ...meter });
   // A message that comes again finds its batch done, and adds nothing.

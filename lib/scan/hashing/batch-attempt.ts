@@ -1,5 +1,3 @@
-import type { S3Error } from '../../s3/s3-error.ts';
-import { BucketsumError } from '../../support/errors.ts';
 import type { TaskPool } from '../../support/task-pool.ts';
 import { isHashed, type Row } from '../format/rows.ts';
 import type { BatchItem } from '../work/batch.ts';
@@ -14,13 +12,13 @@ import {
   type Unsettled,
   unhashedRow,
 } from './hash-object.ts';
-
-/** This many objects failing in a row is an outage, which no number of `error` rows would describe well. */
-const MAX_FAILURES_IN_A_ROW = 25;
+import type { OutageWatch } from './outage-watch.ts';
 
 export interface AttemptOptions extends ObjectHashing {
   /** Shared by all batches in progress, so that a slow object never holds up the next batch. */
   readonly pool: TaskPool;
+  /** Shared too, as a batch may be a single object. */
+  readonly outage: OutageWatch;
   readonly meter: { objects: number; bytes: number };
   /** Lets an object of more than `aboveBytes` be hashed across several attempts. */
   readonly carry?: { readonly digests: PortableDigests; readonly aboveBytes: number };
@@ -31,6 +29,8 @@ export interface BatchProgress {
   /** In key order. */
   readonly rows: readonly Row[];
   readonly partials: readonly PartialDigest[];
+  /** Keys that met a passing error. If they do so again, that is no sign of an outage. */
+  readonly failing: readonly string[];
   readonly bytesRead: number;
   /** The last attempt got nowhere, so the next one turns passing errors into rows. */
   readonly stalled: boolean;
@@ -38,13 +38,11 @@ export interface BatchProgress {
 
 /** Tries once each item of a batch that has no row yet. */
 export class BatchAttempt {
-  /** Objects that met a passing error. */
-  failures = 0;
+  readonly #failing: string[] = [];
   readonly #options: AttemptOptions;
   readonly #before: BatchProgress | undefined;
   readonly #partials: Map<string, PartialDigest>;
   #bytesRead: number;
-  #failuresInARow = 0;
   #advanced = false;
 
   constructor(options: AttemptOptions, before?: BatchProgress) {
@@ -64,11 +62,12 @@ export class BatchAttempt {
       if (rows[index] || signal.aborted) return;
       const known = item.stored ? ((await storedDigest(this.#options, item.key)) ?? item.otherwise) : item.row;
       const result = known ?? (await hashObject(this.#options, item.key, this.#carryFor(item)));
-      rows[index] = isUnsettled(result) ? this.#putOff(item, result) : this.#settle(result, !known);
+      rows[index] = isUnsettled(result) ? this.#putOff(item, result) : this.#settle(result, item, !known);
     });
     return {
       rows: rows.filter((row) => row !== undefined),
       partials: [...this.#partials.values()],
+      failing: this.#failing,
       bytesRead: this.#bytesRead,
       stalled: !this.#advanced,
     };
@@ -81,9 +80,9 @@ export class BatchAttempt {
     return { digests: carry.digests, from: this.#partials.get(key) };
   }
 
-  #settle(row: Row, wasRead: boolean): Row {
+  #settle(row: Row, item: BatchItem, wasRead: boolean): Row {
     if (wasRead && isHashed(row)) this.#bytesRead += row.size;
-    this.#failuresInARow = 0;
+    if (!item.row) this.#options.outage.noteSuccess();
     return this.#count(row);
   }
 
@@ -92,8 +91,8 @@ export class BatchAttempt {
     if (gained) this.#partials.set(key, partial);
     this.#advanced ||= gained;
     if (!error) return undefined;
-    this.failures++;
-    if (++this.#failuresInARow >= MAX_FAILURES_IN_A_ROW) throw outage(error);
+    this.#failing.push(key);
+    if (!gained && !this.#before?.failing.includes(key)) this.#options.outage.noteFailure(key, error);
     return this.#before?.stalled && !gained ? this.#count(unhashedRow(key, error)) : undefined;
   }
 
@@ -103,11 +102,4 @@ export class BatchAttempt {
     this.#options.meter.objects++;
     return row;
   }
-}
-
-function outage(cause: S3Error): BucketsumError {
-  return new BucketsumError(
-    `${MAX_FAILURES_IN_A_ROW} objects in a row could not be read. Resume the scan once S3 answers again. ${cause.message}`,
-    { cause },
-  );
 }

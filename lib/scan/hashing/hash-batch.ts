@@ -40,12 +40,13 @@ export async function hashBatch(hasher: Hasher, id: string, onStart?: () => void
   if (decided) return { state: 'done', receipt: await publish(store, id, decided) };
 
   const items = onlyCandidates((await readBatch(store.work, id)).items, hasher.sharedSizes);
-  const attempt = new BatchAttempt(hasher, last);
-  const progress = await attempt.run(items, onStart);
+  const progress = await new BatchAttempt(hasher, last).run(items, onStart);
   if (progress.rows.length === items.length) {
     const outcome = outcomeOf(id, bucket, progress.rows, progress.bytesRead);
     return { state: 'done', receipt: await publish(store, id, await decide(store.work, outcomePath(id), outcome)) };
   }
   if (progress.stalled && signal.aborted) return { state: 'untouched' };
-  return (await chain.append(next, progress)) ? { state: 'again', failures: attempt.failures } : { state: 'overtaken' };
+  return (await chain.append(next, progress))
+    ? { state: 'again', failures: progress.failing.length }
+    : { state: 'overtaken' };
 }

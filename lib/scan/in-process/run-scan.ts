@@ -6,6 +6,7 @@ import { S3Error } from '../../s3/s3-error.ts';
 import { TaskPool } from '../../support/task-pool.ts';
 import type { Manifest } from '../format/manifest.ts';
 import { readManifest } from '../format/read-manifest.ts';
+import { OutageWatch } from '../hashing/outage-watch.ts';
 import { readSharedSizes } from '../reading-less/survey.ts';
 import { normalizeRequest, type ScanRequest } from '../scan-request.ts';
 import { openPrevious } from '../scan-source.ts';
@@ -89,7 +90,16 @@ async function listAndHash(run: OpenRun, plan: Plan): Promise<void> {
   const { reader } = connection;
   const pool = new TaskPool(() => reader.concurrency);
   const sharedSizes = await readSharedSizes(store.work, plan);
-  const hasher = { store, reader, bucket: plan.request.bucket, pool, meter, signal, sharedSizes };
+  const hasher = {
+    store,
+    reader,
+    bucket: plan.request.bucket,
+    pool,
+    outage: new OutageWatch(),
+    meter,
+    signal,
+    sharedSizes,
+  };
   await Promise.all([feeding, drainBatches(hasher, () => channel.take(), fail)]);
   signal.throwIfAborted();
 }
