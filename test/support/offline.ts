@@ -1,5 +1,7 @@
 // Loaded before every test file, so that no test can reach AWS or pick up the developer's own account.
+import { enableCompileCache } from 'node:module';
 import { devNull } from 'node:os';
+import { join } from 'node:path';
 
 for (const name of Object.keys(process.env)) {
   if (/^(AWS_|CDK_DEFAULT_|PG|DATABASE_URL$|(https?|no|all)_proxy$)/i.test(name)) delete process.env[name];
@@ -15,3 +17,7 @@ Object.assign(process.env, {
   AWS_EC2_METADATA_DISABLED: 'true',
   CDK_DISABLE_CLI_TELEMETRY: 'true',
 });
+
+// Hundreds of processes load the same modules.
+process.env.NODE_COMPILE_CACHE = join(import.meta.dirname, '../../node_modules/.cache/compiled');
+enableCompileCache();

@@ -10,7 +10,7 @@ import { finishStep } from '../../lib/workflow/finish-step.ts';
 import { listStep } from '../../lib/workflow/list-step.ts';
 import { planStep } from '../../lib/workflow/plan-step.ts';
 import { reconcileStep } from '../../lib/workflow/reconcile-step.ts';
-import { Killed, Scheduler } from './simulation/scheduler.ts';
+import { isRetried, Scheduler } from './simulation/scheduler.ts';
 import { World } from './simulation/world.ts';
 
 const SETTINGS = { buckets: ['data'], shards: 2, describeExecution: async () => ({ status: 'SUCCEEDED' }) };
@@ -21,7 +21,7 @@ async function execute(scheduler, world, input, name) {
   const once = (step) => scheduler.spawn((actor) => step(world.workflowFor(actor)));
   const invoke = async (step) => {
     if (scheduler.chance(0.1)) once(step).catch((error) => isExpected(error) || world.crashes.push(error));
-    return once(step).catch((error) => (error instanceof Killed ? invoke(step) : Promise.reject(error)));
+    return once(step).catch((error) => (isRetried(error) ? invoke(step) : Promise.reject(error)));
   };
   const event = { input, executionArn: name, startTime: new Date().toISOString() };
   let state = await invoke((workflow) => planStep(workflow, SETTINGS, event));
@@ -42,7 +42,7 @@ async function execute(scheduler, world, input, name) {
 }
 
 function isExpected(error) {
-  return error instanceof Killed || /never finished/.test(error.message);
+  return isRetried(error) || /never finished/.test(error.message);
 }
 
 async function executeUntilComplete(scheduler, world, input, user) {

@@ -54,6 +54,13 @@ function registerApply(prune: Command): Command {
 export function registerPrune(program: Command): void {
   const prune = program.command('prune').summary('remove duplicates: plan, then apply');
   prune.description('Remove duplicates in two steps, never the last copy.');
+  prune.addHelpText(
+    'after',
+    examples({
+      'Plan, keeping what is under originals/': 'prune plan scan --keep-prefix originals/ --out plan.jsonl',
+      'Delete the copies in the plan': 'prune apply plan.jsonl',
+    }),
+  );
   for (const command of [registerPlan(prune), registerApply(prune)]) {
     addConnectionOptions(command).showHelpAfterError(`See "bucketsum prune ${command.name()} --help".`);
   }

@@ -1,6 +1,11 @@
 import { setImmediate as settled } from 'node:timers/promises';
 
-export class Killed extends Error {}
+class Killed extends Error {}
+
+/** The ways in which an invocation may fail without any fault in the protocol. */
+export function isRetried(error): boolean {
+  return error instanceof Killed || /got nowhere/.test(error.message);
+}
 
 /** One invocation of a function. */
 export class Actor {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { compareKeys } from '../../../lib/listing/key-order.ts';
 import { S3Error } from '../../../lib/s3/s3-error.ts';
 import { hashStep } from '../../../lib/workflow/hash-step.ts';
-import { type Actor, Killed, type Scheduler } from './scheduler.ts';
+import { type Actor, isRetried, type Scheduler } from './scheduler.ts';
 
 const LIMITS = { objects: 3, bytes: 10 };
 const CHUNK_BYTES = 4;
@@ -134,7 +134,7 @@ export class World {
         .then(
           () => true,
           (error) => {
-            if (!(error instanceof Killed || /got nowhere/.test(error.message))) this.crashes.push(error);
+            if (!isRetried(error)) this.crashes.push(error);
             return new Promise(() => {});
           },
         );
