@@ -17,7 +17,11 @@ const common = {
 async function bundlePackage(): Promise<OutputFile[]> {
   const { outputFiles } = await build({
     ...common,
-    entryPoints: { bucketsum: 'bin/bucketsum.ts', index: 'lib/index.ts' },
+    entryPoints: {
+      bucketsum: 'bin/bucketsum.ts',
+      index: 'lib/index.ts',
+      'hash-thread': 'lib/scan/in-process/hash-thread.ts',
+    },
     outdir: dist,
     target: 'node20',
     packages: 'external',

@@ -26,16 +26,20 @@ export function addConnectionOptions(command: Command): Command {
 }
 
 /** The connection's share of a command's options. */
-export function connectionSettings(options: ConnectionSettings): ConnectionSettings {
+export function connectionOptions(options: ConnectionSettings & { readonly verbose?: boolean }): ConnectionOptions {
   const { profile, region, endpointUrl, concurrency, requesterPays, retries, latencyFactor, bandwidthFactor } = options;
-  return { profile, region, endpointUrl, concurrency, requesterPays, retries, latencyFactor, bandwidthFactor };
-}
-
-/** What is told of each request. */
-export function requestListener(
-  options: ConnectionSettings & { readonly verbose?: boolean },
-): ConnectionOptions['onRequest'] {
-  return options.verbose ? (report) => say(requestLine(report)) : undefined;
+  const onRequest: ConnectionOptions['onRequest'] = options.verbose ? (report) => say(requestLine(report)) : undefined;
+  return {
+    profile,
+    region,
+    endpointUrl,
+    concurrency,
+    requesterPays,
+    retries,
+    latencyFactor,
+    bandwidthFactor,
+    onRequest,
+  };
 }
 
 /** For work that may not need S3: connects on the first call of `connect`, and closes when `work` ends. */
@@ -46,9 +50,7 @@ export async function withLazyConnection<T>(
   let opening: Promise<Connection> | undefined;
   try {
     return await work(() => {
-      opening ??= import('../s3/connect.ts').then(({ connect }) =>
-        connect({ ...connectionSettings(options), onRequest: requestListener(options) }),
-      );
+      opening ??= import('../s3/connect.ts').then(({ connect }) => connect(connectionOptions(options)));
       return opening;
     });
   } finally {

@@ -12,6 +12,7 @@ export async function connect(options: ConnectionOptions = {}): Promise<Connecti
     reader: new RetryingReader(context),
     send: async (call, attempt) => new SendCall(context, await context.routes.sdk(), call, attempt).run(),
     regionOf: (bucket) => new RegionCall(context, bucket).run(),
+    lowerConcurrency: (most) => context.gate.narrow(most),
     close: () => context.close(),
   };
 }

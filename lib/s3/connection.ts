@@ -45,6 +45,8 @@ export interface SdkCall {
   readonly key?: string;
   /** Bytes that the call moves, which lengthen its timeout. */
   readonly bytes?: number;
+  /** S3 moves the bytes within itself, so the speed of earlier calls says little about this one. */
+  readonly serverSide?: boolean;
   readonly signal?: AbortSignal;
 }
 
@@ -58,5 +60,7 @@ export interface Connection {
   send<T>(call: SdkCall, attempt: (client: S3Client, abortSignal: AbortSignal) => Promise<T>): Promise<T>;
   /** The bucket's region, or undefined on a store that does not tell. */
   regionOf(bucket: string): Promise<string | undefined>;
+  /** Gives up the rest of the reader's concurrency, and resolves once no more than `most` requests are in flight. */
+  lowerConcurrency(most: number): Promise<void>;
   close(): void;
 }

@@ -10,6 +10,7 @@ export function limitRequests(connection: Connection, limit: number): Connection
       pool.run([request], () => request().then(resolve)).catch(reject);
     });
   return {
+    ...connection,
     reader: {
       get concurrency(): number {
         return Math.min(limit, reader.concurrency);

@@ -1,12 +1,13 @@
+import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
 import type { ConnectionSettings } from '../../s3/connection.ts';
 import { countFailures } from '../../scan/format/manifest.ts';
 import { countOf, formatBytes, formatDuration } from '../../support/format.ts';
-import { addConnectionOptions, withConnection } from '../connection.ts';
+import { addConnectionOptions, connectionOptions, withConnection } from '../connection.ts';
 import { ExitCode } from '../exit-code.ts';
 import { examples } from '../help.ts';
 import { say } from '../messages.ts';
-import { nonEmpty } from '../option-values.ts';
+import { nonEmpty, wholeNumber } from '../option-values.ts';
 import { withProgress } from '../progress.ts';
 import { addReadingOptions, type ReadingOptions, requestOf } from '../reading-options.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
@@ -15,6 +16,7 @@ import { addSourceOptions, nothingIn, type SourceOptions, sourceOf } from '../so
 
 interface HashOptions extends ConnectionSettings, SourceOptions, ReadingOptions {
   readonly out: string;
+  readonly threads?: number;
 }
 
 export function registerHash(program: Command): void {
@@ -25,6 +27,7 @@ export function registerHash(program: Command): void {
       'Read every object of the sources, all in one bucket, and write a scan. The same command resumes an unfinished one.',
     )
     .requiredOption('--out <scan>', 'where to write the scan: a folder, or s3://BUCKET/PREFIX', nonEmpty)
+    .option('--threads <n>', 'the most threads that hash (default: one a core, as needed)', wholeNumber(1, 1024))
     .addHelpText(
       'after',
       examples({
@@ -49,8 +52,9 @@ async function hash(sources: string[], options: HashOptions, context: CommandCon
   const scan = await withConnection(options, async (connection) => {
     const request = requestOf(await sourceOf(connection, sources, options), options);
     const store = await openStore(options.out, () => connection);
+    const crew = { threads: options.threads ?? availableParallelism(), connection: connectionOptions(options) };
     const result = await withProgress({ label: 'Hashing', counters: meter }, () =>
-      runScan({ connection, store, request, meter, signal, onNotice: say }),
+      runScan({ connection, store, request, meter, crew, signal, onNotice: say }),
     );
     return { ...result, location: store.results.location };
   });

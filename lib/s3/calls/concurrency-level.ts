@@ -6,8 +6,8 @@ const TOLERATED_SHARE = 0.1;
 /** How many requests to keep in flight. Judged once a round of replies: it falls when many were throttled. */
 export class ConcurrencyLevel {
   current: number;
-  private readonly highest: number;
-  private readonly lowest: number;
+  private highest: number;
+  private lowest: number;
   private replies = 0;
   private throttled = 0;
 
@@ -15,6 +15,12 @@ export class ConcurrencyLevel {
     this.current = highest;
     this.highest = highest;
     this.lowest = fixed ? highest : Math.min(LOWEST, highest);
+  }
+
+  cap(most: number): void {
+    this.highest = Math.min(this.highest, most);
+    this.lowest = Math.min(this.lowest, most);
+    this.current = Math.min(this.current, most);
   }
 
   record(wasThrottled: boolean): void {

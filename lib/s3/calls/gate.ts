@@ -9,6 +9,7 @@ export interface Entrant {
 export class Gate {
   readonly level: ConcurrencyLevel;
   private inside = 0;
+  private narrowing: (() => unknown) | undefined;
   private arriving: Entrant[] = [];
   /** Reversed, since taking from the front of a long array is slow. */
   private next: Entrant[] = [];
@@ -22,8 +23,18 @@ export class Gate {
     else this.arriving.push(entrant);
   }
 
+  /** Resolves once no more than `most` are inside, which stays so. */
+  narrow(most: number): Promise<void> {
+    this.level.cap(most);
+    return new Promise((resolve) => {
+      this.narrowing = () => this.inside <= most && resolve();
+      this.narrowing();
+    });
+  }
+
   leave(): void {
     this.inside--;
+    this.narrowing?.();
     while (this.inside < this.level.current) {
       if (this.next.length === 0 && this.arriving.length > 0) {
         this.next = this.arriving.reverse();

@@ -4,6 +4,11 @@ export class Channel<T> {
   readonly #takers: ((item: T | undefined) => void)[] = [];
   #closed = false;
 
+  /** How many items are waiting. */
+  get size(): number {
+    return this.#items.length;
+  }
+
   put(item: T): void {
     const taker = this.#takers.shift();
     if (taker) taker(item);

@@ -1,16 +1,39 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Connection } from '../../s3/connection.ts';
+import { TaskPool } from '../../support/task-pool.ts';
 import { type Hasher, hashBatch } from '../hashing/hash-batch.ts';
+import { OutageWatch } from '../hashing/outage-watch.ts';
+import { readSharedSizes } from '../reading-less/survey.ts';
+import type { Plan } from '../work/plan.ts';
 
 const REST_MS = 1000;
 
-/** Hashes batches until `take` has no more, loading each while the one before it is still being read. */
-export async function drainBatches(
-  hasher: Hasher,
-  take: () => Promise<string | undefined>,
-  fail: (error: unknown) => void,
-): Promise<void> {
+export interface Draining extends Pick<Hasher, 'store' | 'meter' | 'signal'> {
+  readonly connection: Connection;
+  readonly plan: Plan;
+  /** The id of the next batch, or undefined when no more will come. */
+  readonly take: () => Promise<string | undefined>;
+  /** Is told of a batch that failed, and should abort the signal. */
+  readonly fail: (error: unknown) => void;
+}
+
+/** Hashes batches until there are no more, loading each while the one before it is still being read. */
+export async function drainBatches({ connection, store, plan, meter, signal, take, fail }: Draining): Promise<void> {
+  const { reader } = connection;
+  const pool = new TaskPool(() => reader.concurrency);
+  const sharedSizes = await readSharedSizes(store.work, plan);
+  const hasher = {
+    store,
+    reader,
+    bucket: plan.request.bucket,
+    pool,
+    outage: new OutageWatch(),
+    meter,
+    signal,
+    sharedSizes,
+  };
   const running = new Set<Promise<void>>();
-  for (let id = await take(); id !== undefined && !hasher.signal.aborted; id = await take()) {
+  for (let id = await take(); id !== undefined && !signal.aborted; id = await take()) {
     await new Promise<void>((started) => {
       const task = hashUntilDone(hasher, id, started)
         .catch(fail)

@@ -3,17 +3,14 @@ import { rangesOfPrefixes } from '../../listing/key-range.ts';
 import { compileFilter } from '../../listing/sources/filter.ts';
 import { type OpenOptions, openSource } from '../../listing/sources/open-source.ts';
 import { S3Error } from '../../s3/s3-error.ts';
-import { TaskPool } from '../../support/task-pool.ts';
 import type { Manifest } from '../format/manifest.ts';
 import { readManifest } from '../format/read-manifest.ts';
-import { OutageWatch } from '../hashing/outage-watch.ts';
-import { readSharedSizes } from '../reading-less/survey.ts';
 import { normalizeRequest, type ScanRequest } from '../scan-request.ts';
 import { openPrevious } from '../scan-source.ts';
 import { finishScan } from '../work/finish.ts';
 import { isComplete, type Plan, type Preparation, planScan } from '../work/plan.ts';
 import { Channel } from './channel.ts';
-import { drainBatches } from './drain-batches.ts';
+import { Crew, type CrewOptions } from './crew.ts';
 import { type Feeding, feedBatches } from './feed-batches.ts';
 
 /** A page gives a thousand reads, so a few at a time keep far ahead of the hashing. */
@@ -23,6 +20,8 @@ export interface ScanRun extends Omit<Feeding, 'objects'>, Pick<OpenOptions, 'on
   readonly request: ScanRequest;
   /** Saves what is done, then throws its reason. */
   readonly signal?: AbortSignal;
+  /** Without it, all hashing is on this thread. */
+  readonly crew?: CrewOptions;
 }
 
 export interface ScanResult {
@@ -87,19 +86,8 @@ async function listAndHash(run: OpenRun, plan: Plan): Promise<void> {
   if (plan.request.onlyCandidates) await feeding;
   signal.throwIfAborted();
 
-  const { reader } = connection;
-  const pool = new TaskPool(() => reader.concurrency);
-  const sharedSizes = await readSharedSizes(store.work, plan);
-  const hasher = {
-    store,
-    reader,
-    bucket: plan.request.bucket,
-    pool,
-    outage: new OutageWatch(),
-    meter,
-    signal,
-    sharedSizes,
-  };
-  await Promise.all([feeding, drainBatches(hasher, () => channel.take(), fail)]);
+  const draining = { connection, store, plan, meter, signal, take: () => channel.take(), fail };
+  const crew = new Crew(draining, run.crew ?? { threads: 1, connection: {} }, () => channel.size);
+  await Promise.all([feeding, crew.run()]);
   signal.throwIfAborted();
 }
