@@ -8,7 +8,7 @@ import {
   type S3Client,
 } from '@aws-sdk/client-s3';
 import { codeOf, messageOf } from '../support/errors.ts';
-import type { Connection } from './connection.ts';
+import type { Connection, SdkCall } from './connection.ts';
 import { S3Error } from './s3-error.ts';
 import { formatS3Uri } from './s3-uri.ts';
 
@@ -24,7 +24,8 @@ interface UploadAddress {
 }
 
 /** One attempt to store a part. Gives the part's ETag. */
-export type PartAttempt = (
+export type PartCall = Pick<SdkCall, 'operation' | 'serverSide'> & { readonly number: number; readonly bytes: number };
+type PartAttempt = (
   client: S3Client,
   address: UploadAddress & { readonly PartNumber: number },
   abortSignal: AbortSignal,
@@ -77,9 +78,9 @@ export class MultipartUpload {
   }
 
   /** Parts are numbered from 1, without gaps. */
-  async sendPart(part: { operation: string; number: number; bytes: number }, attempt: PartAttempt): Promise<void> {
-    const { operation, number: PartNumber, bytes } = part;
-    const call = { ...this.#target, operation, bytes, signal: this.#signal };
+  async sendPart(part: PartCall, attempt: PartAttempt): Promise<void> {
+    const { operation, number: PartNumber, bytes, serverSide } = part;
+    const call = { ...this.#target, operation, bytes, serverSide, signal: this.#signal };
     const ETag = await this.#connection.send(call, (client, abortSignal) =>
       attempt(client, { ...this.#address, PartNumber }, abortSignal),
     );
@@ -90,7 +91,13 @@ export class MultipartUpload {
   async complete(): Promise<void> {
     const input = { ...this.#address, MultipartUpload: { Parts: this.#parts } };
     // S3 takes longer to join more bytes, so they lengthen the timeout.
-    const call = { ...this.#target, operation: 'CompleteMultipartUpload', bytes: this.#bytes, signal: this.#signal };
+    const call = {
+      ...this.#target,
+      operation: 'CompleteMultipartUpload',
+      bytes: this.#bytes,
+      serverSide: true,
+      signal: this.#signal,
+    };
     try {
       await this.#connection.send(call, (client, abortSignal) =>
         client.send(new CompleteMultipartUploadCommand(input), { abortSignal }),

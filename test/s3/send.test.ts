@@ -94,6 +94,25 @@ describe('send', () => {
     );
     assert.equal(signals.filter(({ aborted }) => aborted).length, 2);
   });
+
+  for (const [name, earlierCalls, bytes, seconds, attempts] of [
+    ['waits for a slow server-side copy after many fast ones', 200, 1e8, 120, 1],
+    ['repeats a server-side copy that stays silent, however large it is', 0, 5e9, 1200, 2],
+  ]) {
+    it(name, async (t) => {
+      const { connection, reports } = await setUp(t);
+      let now = 0;
+      t.mock.timers.enable({ apis: ['setInterval'] });
+      t.mock.method(performance, 'now', () => now);
+      const copy = { operation: 'CopyObject', bucket, bytes, serverSide: true };
+      for (let made = 0; made < earlierCalls; made++) await connection.send(copy, async () => undefined);
+      await connection.send(copy, async (_, signal) => {
+        await new Promise(setImmediate);
+        for (; now < seconds * 1000 && !signal.aborted; now += 50) t.mock.timers.tick(50);
+      });
+      assert.equal(reports.at(-1).attempts, attempts);
+    });
+  }
 });
 
 describe("a caller's own client", () => {

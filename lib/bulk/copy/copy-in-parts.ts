@@ -21,7 +21,7 @@ export async function copyInParts(job: Job, source: SourceObject): Promise<void>
     size,
     async send(upload, { number, start, length }): Promise<void> {
       const input = { ...pinnedSource(source), CopySourceRange: `bytes=${start}-${start + length - 1}` };
-      const part = { operation: 'UploadPartCopy', number, bytes: length };
+      const part = { operation: 'UploadPartCopy', number, bytes: length, serverSide: true };
       await upload.sendPart(part, async (client, address, abortSignal) => {
         const reply = await client.send(new UploadPartCopyCommand({ ...address, ...input }), { abortSignal });
         return confirmed(reply.CopyPartResult);

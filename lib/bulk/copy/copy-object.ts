@@ -70,7 +70,8 @@ async function copyWhole(
     ChecksumAlgorithm: object.hasSha256 ? ('SHA256' as const) : undefined,
   };
   // No byte crosses this connection, but the reply comes only once S3 has moved them all.
-  await connection.send({ ...target, operation: 'CopyObject', bytes: object.size, signal }, (client, abortSignal) =>
+  const call = { ...target, operation: 'CopyObject', bytes: object.size, serverSide: true, signal };
+  await connection.send(call, (client, abortSignal) =>
     client.send(new CopyObjectCommand(input), { abortSignal }).then((reply) => confirmed(reply.CopyObjectResult)),
   );
   count(object.size);

@@ -7,6 +7,13 @@ const WEIGHT = 0.1;
 /** A smaller transfer says more about latency than about bandwidth. */
 export const MIN_BANDWIDTH_SAMPLE_BYTES = 256 * 1024;
 const MOST_DOUBLINGS = 4;
+const SERVER_SIDE = { shortestMs: 60_000, longestMs: 15 * 60_000, bytesPerMs: 1000 };
+
+/** How long S3 may take to copy or join so many bytes. A repeat starts from nothing and is billed, so this is generous. */
+export function serverSideMs(bytes: number, failures: number): number {
+  const { shortestMs, longestMs, bytesPerMs } = SERVER_SIDE;
+  return Math.min(shortestMs + bytes / bytesPerMs, longestMs) * 2 ** Math.min(failures, MOST_DOUBLINGS);
+}
 
 /** Running averages of one operation's latency and bandwidth, and the timeouts that follow from them. */
 export class Pace {

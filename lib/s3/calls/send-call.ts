@@ -8,7 +8,7 @@ import { sdkFailureOf } from '../sdk/sdk-failure.ts';
 import type { Exchange } from '../transport.ts';
 import { Call } from './call.ts';
 import type { CallContext } from './call-context.ts';
-import { MIN_BANDWIDTH_SAMPLE_BYTES } from './pace.ts';
+import { MIN_BANDWIDTH_SAMPLE_BYTES, serverSideMs } from './pace.ts';
 
 type Attempt<T> = (client: S3Client, abortSignal: AbortSignal) => Promise<T>;
 
@@ -16,12 +16,14 @@ type Attempt<T> = (client: S3Client, abortSignal: AbortSignal) => Promise<T>;
 export class SendCall<T> extends Call<T> {
   private readonly sdk: Sdk;
   private readonly bucket: string;
+  private readonly serverSide: boolean;
   private readonly send: Attempt<T>;
 
   constructor(context: CallContext, sdk: Sdk, call: SdkCall, send: Attempt<T>) {
     super(context, call.operation, call, context.sendPace(call.operation));
     this.sdk = sdk;
     this.bucket = call.bucket;
+    this.serverSide = call.serverSide ?? false;
     this.send = send;
     this.expectedBytes = call.bytes ?? 0;
   }
@@ -37,7 +39,9 @@ export class SendCall<T> extends Call<T> {
   }
 
   protected override isOverdue(attemptMs: number): boolean {
-    return attemptMs > this.pace.silenceMs(this.failures) + this.pace.transferMs(this.expectedBytes, this.failures);
+    const { pace, expectedBytes, failures } = this;
+    const movingMs = this.serverSide ? serverSideMs(expectedBytes, failures) : pace.transferMs(expectedBytes, failures);
+    return attemptMs > pace.silenceMs(failures) + movingMs;
   }
 
   private onValue(route: Route, value: T): void {
