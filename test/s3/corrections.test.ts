@@ -95,6 +95,20 @@ onBothTransports('corrections', ({ setUp }) => {
     });
   }
 
+  it('heads an object although the new credentials expire too', async (t) => {
+    setEnvironment(t, { AWS_SESSION_TOKEN: 'one' });
+    const context = await setUp(t, { retries: 0 });
+    context.s3.put(bucket, 'k', 'x');
+    context.s3.intercept(({ headers, method }, response, proceed) => {
+      const isValid = headers['x-amz-security-token'] === process.env.AWS_SESSION_TOKEN;
+      if (isValid && method === 'HEAD' && process.env.AWS_SESSION_TOKEN !== 'one++')
+        process.env.AWS_SESSION_TOKEN += '+';
+      else if (isValid) return proceed();
+      sendError(response, 400, 'ExpiredToken');
+    });
+    assert.equal((await CALLS.head(context)).size, 1);
+  });
+
   it('renews credentials before they expire', async (t) => {
     const issued = (AccessKeyId, minutes) =>
       JSON.stringify({

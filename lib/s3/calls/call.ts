@@ -1,5 +1,6 @@
 import { codeOf } from '../../support/errors.ts';
 import { backOffMs } from '../back-off.ts';
+import type { AwsCredentials } from '../config/identity.ts';
 import { type Failure, isThrottling, isUnreachable, kindOf } from '../failure.ts';
 import { describeFailure } from '../failure-message.ts';
 import type { Route } from '../routes.ts';
@@ -104,6 +105,10 @@ export abstract class Call<T> implements Watched, Entrant {
 
   protected get route(): Route | undefined {
     return this.premises?.route;
+  }
+
+  protected get credentials(): AwsCredentials | undefined {
+    return this.premises?.credentials;
   }
 
   protected stopIfAborted(): boolean {

@@ -1,3 +1,4 @@
+import type { AwsCredentials } from '../config/identity.ts';
 import { type Failure, kindOf } from '../failure.ts';
 import { objectHeadOf } from '../object-fields.ts';
 import type { ObjectHead, ObjectRequest } from '../object-reader.ts';
@@ -14,7 +15,9 @@ import { etagMismatch, UNKNOWN_SIZE } from './version-checks.ts';
  */
 export class HeadCall extends ReaderCall<ObjectHead> {
   private readonly request: ObjectRequest;
-  private stage: 'first' | 'asking why' | 'last' = 'first';
+  private isAskingWhy = false;
+  /** Those of the last HEAD that was asked about. Their successors may expire too, so each gets its own question. */
+  private refusedCredentials: AwsCredentials | undefined;
   private withChecksum = true;
   private head: ReplyHead | undefined;
 
@@ -25,12 +28,12 @@ export class HeadCall extends ReaderCall<ObjectHead> {
 
   protected wireRequest(): WireRequest {
     const { key } = this.request;
-    if (this.stage === 'asking why') return { operation: 'GetObject', key, range: 'bytes=0-0' };
+    if (this.isAskingWhy) return { operation: 'GetObject', key, range: 'bytes=0-0' };
     return { operation: 'HeadObject', key, withChecksum: this.withChecksum };
   }
 
   protected acceptHead(head: ReplyHead): void {
-    if (this.stage === 'asking why') this.goOn('last');
+    if (this.isAskingWhy) this.headAgain();
     else this.head = head;
   }
 
@@ -43,11 +46,11 @@ export class HeadCall extends ReaderCall<ObjectHead> {
   }
 
   protected override giveUp(failure: Failure, kind: S3ErrorKind): void {
-    if (this.stage === 'first' && this.isUnclear(failure)) this.goOn('asking why');
-    else if (this.stage === 'asking why' && concernsOnlyBytes(failure)) {
+    if (!this.isAskingWhy && this.credentials !== this.refusedCredentials && this.isUnclear(failure)) this.askWhy();
+    else if (this.isAskingWhy && concernsOnlyBytes(failure)) {
       // The checksum of a KMS-encrypted object needs the key; the rest of its head does not.
       this.withChecksum = !concernsKms(failure);
-      this.goOn('last');
+      this.headAgain();
     } else super.giveUp(failure, kind);
   }
 
@@ -55,8 +58,14 @@ export class HeadCall extends ReaderCall<ObjectHead> {
     return status === 301 || status === 400 || status === 403 || (status === 404 && !this.route?.bucketExists);
   }
 
-  private goOn(stage: 'asking why' | 'last'): void {
-    this.stage = stage;
+  private askWhy(): void {
+    this.refusedCredentials = this.credentials;
+    this.isAskingWhy = true;
+    this.again();
+  }
+
+  private headAgain(): void {
+    this.isAskingWhy = false;
     this.again();
   }
 }
