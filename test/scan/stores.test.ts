@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
 import { after, describe, it } from 'node:test';
 import { connect } from '../../lib/s3/connect.ts';
+import { runScan } from '../../lib/scan/in-process/run-scan.ts';
 import { listAll } from '../../lib/scan/store/file-store.ts';
 import { claim, decide, readJson } from '../../lib/scan/store/json-files.ts';
 import { openStore } from '../../lib/scan/store/open-store.ts';
-import { startFakeS3 } from '../support/fake-s3/index.ts';
+import { sendError, startFakeS3 } from '../support/fake-s3/index.ts';
+import { assertDigests, readScan } from '../support/read-scan.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 
 const s3 = await startFakeS3();
@@ -61,4 +63,52 @@ it('knows its own write when the reply to it was lost', async () => {
     proceed(() => response.destroy());
   });
   assert.equal(await claim(work, 'checkpoint.json', { mine: true }), true);
+});
+
+describe('an S3 store that lists oddly', () => {
+  const paths = Array.from({ length: 9 }, (_, index) => `r/${index}`);
+  for (const path of paths) s3.put('results', `odd/${path}`, 'x');
+
+  async function listIgnoring(t, ignored: string[], after?: string) {
+    const stop = s3.intercept(({ query }, _response, proceed) => {
+      query['max-keys'] = '2';
+      for (const name of ignored) delete query[name];
+      proceed();
+    });
+    t.after(stop);
+    return listAll((await openStore('s3://results/odd', () => connection)).results, 'r/', after);
+  }
+
+  it('gives each file once when start-after is ignored', async (t) => {
+    assert.deepEqual(await listIgnoring(t, ['start-after'], 'r/4'), paths.slice(5));
+  });
+
+  it('fails when nothing leads past the first page', async (t) => {
+    await assert.rejects(listIgnoring(t, ['start-after', 'continuation-token']), /Cannot list "s3:..results.odd.r."/);
+  });
+});
+
+it('names the way out of a store that refuses conditional writes', async (t) => {
+  t.after(s3.intercept((_request, response) => sendError(response, 501, 'NotImplemented')));
+  const { work } = await openStore('s3://results/unconditional', () => connection);
+  await assert.rejects(claim(work, 'plan.json', {}), /no conditional writes.*Scan to a folder/);
+});
+
+it('holds an exact scan on a store that ignores If-None-Match and start-after', async (t) => {
+  for (let index = 0; index < 30; index++) s3.put('data', `${index}`, `${index}`);
+  const stop = s3.intercept(({ headers, query }, _response, proceed) => {
+    delete headers['if-none-match'];
+    delete query['start-after'];
+    query['max-keys'] = '4';
+    proceed();
+  });
+  t.after(stop);
+  await runScan({
+    connection,
+    store: await openStore('s3://results/lax', () => connection),
+    request: { bucket: 'data', prefixes: [] },
+    meter: { objects: 0, bytes: 0 },
+    limits: { objects: 3, bytes: 1e6 },
+  });
+  assertDigests((await readScan('s3://results/lax', s3)).hashed, s3.bucket('data'));
 });

@@ -1,3 +1,4 @@
+import { listPlainly } from '../../listing/list-plainly.ts';
 import type { Entries } from '../../listing/sources/source.ts';
 import type { Connection } from '../../s3/connection.ts';
 import { formatS3Uri, type S3Uri } from '../../s3/s3-uri.ts';
@@ -38,15 +39,10 @@ async function refuseOverlap({ reader }: Connection, { source, destination, sign
   if (!from.startsWith(to)) return;
   // On the way from a/b/ up to a/, only what is in a/b/b/ lands in the source.
   const prefix = source.prefix + source.prefix.slice(destination.prefix.length);
-  let continuationToken: string | undefined;
-  do {
-    const { objects, nextToken } = await reader.list({ bucket, prefix, pageSize: 1, continuationToken, signal });
-    if (objects.length > 0) {
-      const overwriting = `Copies of ${formatS3Uri(bucket, prefix)} would land in the source ${from}`;
-      throw new UsageError(`${overwriting}, and could overwrite objects not yet copied. Copy to another folder first.`);
-    }
-    continuationToken = nextToken;
-  } while (continuationToken);
+  for await (const _ of listPlainly(reader, { bucket, prefix, after: '' }, signal)) {
+    const overwriting = `Copies of ${formatS3Uri(bucket, prefix)} would land in the source ${from}`;
+    throw new UsageError(`${overwriting}, and could overwrite objects not yet copied. Copy to another folder first.`);
+  }
 }
 
 async function* tasksOf(

@@ -2,6 +2,7 @@
 // looks for others: of two that overlap, at least one sees the other. That needs no conditional write.
 import { randomUUID } from 'node:crypto';
 import { DeleteObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
+import { listPlainly } from '../../listing/list-plainly.ts';
 import type { Connection } from '../../s3/connection.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import { formatS3Uri } from '../../s3/s3-uri.ts';
@@ -50,13 +51,9 @@ async function lift(connection: Connection, { bucket, key, versionId }: Marker):
 }
 
 async function* markersIn({ reader }: Connection, bucket: string, signal: AbortSignal): AsyncGenerator<string> {
-  let continuationToken: string | undefined;
-  do {
-    const page = await reader.list({ bucket, prefix: LOCK_FOLDER, continuationToken, signal });
-    yield* page.objects.map(({ key }) => key).filter((key) => key !== LOCK_FOLDER);
-    if (page.nextToken && page.nextToken === continuationToken) throw new UsageError(`Cannot list s3://${bucket}.`);
-    continuationToken = page.nextToken;
-  } while (continuationToken);
+  for await (const { key } of listPlainly(reader, { bucket, prefix: LOCK_FOLDER, after: '' }, signal)) {
+    if (key !== LOCK_FOLDER) yield key;
+  }
 }
 
 async function refuseOthers(

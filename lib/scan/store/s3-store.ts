@@ -1,7 +1,8 @@
 import { hash } from 'node:crypto';
-import { compareKeys } from '../../listing/key-order.ts';
+import { listPlainly } from '../../listing/list-plainly.ts';
 import type { Connection } from '../../s3/connection.ts';
 import { S3Error } from '../../s3/s3-error.ts';
+import { BucketsumError } from '../../support/errors.ts';
 import type { FileStore } from './file-store.ts';
 
 const CONTENT_TYPES: Record<string, string> = {
@@ -46,21 +47,20 @@ export class S3Store implements FileStore {
       return true;
     } catch (error) {
       if (error instanceof S3Error && error.kind === 'changed') return false;
+      if (error instanceof S3Error && error.status === 501) {
+        const fault = 'the store has no conditional writes (If-None-Match), which a scan needs';
+        throw new BucketsumError(`Cannot write ${this.location}${path}: ${fault}. Scan to a folder.`, { cause: error });
+      }
       throw error;
     }
   }
 
   async *list(folder: string, after = ''): AsyncIterable<string> {
-    const startAfter = after ? this.#prefix + after : undefined;
-    const request = { bucket: this.#bucket, prefix: this.#prefix + folder, startAfter };
-    let continuationToken: string | undefined;
-    do {
-      const page = await this.#connection.reader.list({ ...request, continuationToken });
-      const paths = page.objects.map(({ key }) => key.slice(this.#prefix.length));
+    const range = { bucket: this.#bucket, prefix: this.#prefix + folder, after: after && this.#prefix + after };
+    for await (const { key } of listPlainly(this.#connection.reader, range)) {
       // The console's "Create folder" leaves an empty object whose key ends in a slash.
-      yield* paths.filter((path) => compareKeys(path, after) > 0 && !path.endsWith('/'));
-      continuationToken = page.nextToken;
-    } while (continuationToken);
+      if (!key.endsWith('/')) yield key.slice(this.#prefix.length);
+    }
   }
 
   async #put(path: string, contents: Buffer, ifNoneMatch?: '*'): Promise<void> {
