@@ -202,7 +202,7 @@ test('a log that fails stops the run, and is told of every delete', async (t) =>
 
 test('a version 1 plan is applied, however an editor saved it', async (t) => {
   const { apply, data } = await startPruning(t, { 'originals/café.txt': 'hello' });
-  const text = readFileSync(join(import.meta.dirname, '../fixtures/plan-v1.jsonl'), 'utf8');
+  const text = readFileSync(join(import.meta.dirname, '../fixtures/v1/plan.jsonl'), 'utf8');
   const path = join(tempFolder(), 'plan');
   const utf16 = (bom: string) => Buffer.from(bom + text, 'utf16le');
   const edited = [text, `\ufeff${text.trim()}`, text.replaceAll('\n', '\r\n \r\n'), text.replaceAll('\n', '\r')];
