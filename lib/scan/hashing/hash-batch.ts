@@ -45,8 +45,9 @@ export async function hashBatch(hasher: Hasher, id: string, onStart?: () => void
     const outcome = outcomeOf(id, bucket, progress.rows, progress.bytesRead);
     return { state: 'done', receipt: await publish(store, id, await decide(store.work, outcomePath(id), outcome)) };
   }
-  if (progress.stalled && signal.aborted) return { state: 'untouched' };
-  return (await chain.append(next, progress))
+  // Only from the second attempt on is every object carried, so even a first that got nowhere must leave its link.
+  if (progress.stalled && signal.aborted && (last || !hasher.carry)) return { state: 'untouched' };
+  return (await chain.append(next, { ...progress, stalled: progress.stalled && !signal.aborted }))
     ? { state: 'again', failures: progress.failing.length }
     : { state: 'overtaken' };
 }
