@@ -1,7 +1,10 @@
 // CDK's own bucket grants use wildcards such as s3:GetObject*, and let a writer delete. These name each action.
-import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import { ArnFormat, Stack } from 'aws-cdk-lib';
+import { Grant, type IGrantable, type IRole, Policy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { Construct } from 'constructs';
+import { acknowledge } from './acknowledge.ts';
 
 export function allow(grantee: IGrantable, actions: string[], resourceArns: string[]): void {
   if (resourceArns.length > 0) Grant.addToPrincipal({ grantee, actions, resourceArns });
@@ -44,4 +47,23 @@ export function grantResults(grantee: IGrantable, bucket: IBucket, { read = [], 
 
 export function grantResultsKey(grantee: IGrantable, { encryptionKey }: IBucket): void {
   encryptionKey?.grant(grantee, 'kms:Decrypt', 'kms:GenerateDataKey');
+}
+
+/** In a policy of its own, as the state machine waits for the default policies of its role and its functions. */
+export function grantOnExecutions(
+  scope: Construct,
+  id: string,
+  role: IRole | undefined,
+  actions: string[],
+  machineName: string,
+): void {
+  const executions = Stack.of(scope).formatArn({
+    service: 'states',
+    resource: 'execution',
+    resourceName: `${machineName}:*`,
+    arnFormat: ArnFormat.COLON_RESOURCE_NAME,
+  });
+  const policy = new Policy(scope, id, { statements: [new PolicyStatement({ actions, resources: [executions] })] });
+  role?.attachInlinePolicy(policy);
+  acknowledge(policy, 'IAM5', "The * stands for the names of this state machine's executions.");
 }

@@ -14,6 +14,8 @@ import { Construct } from 'constructs';
 import { WORK_PREFIX } from '../workflow/layout.ts';
 import { invokeStep } from './invoke-step.ts';
 
+export const LISTERS_LABEL = 'Listers';
+
 function onWorkingFiles(bucket: IBucket, actions: string[]): PolicyStatement[] {
   return [new PolicyStatement({ actions, resources: [bucket.arnForObjects(`${WORK_PREFIX}*`)] })];
 }
@@ -42,7 +44,7 @@ export function createListingMap(
     .otherwise(list);
 
   return new DistributedMap(scope, 'List shards', {
-    label: 'Listers',
+    label: LISTERS_LABEL,
     maxConcurrency: maxListers,
     itemReader,
     itemSelector: {

@@ -13,12 +13,12 @@ import {
 import { Construct } from 'constructs';
 import { acknowledge } from './acknowledge.ts';
 import { announceAfter } from './announce.ts';
-import { grantResultsKey } from './grants.ts';
+import { grantOnExecutions, grantResultsKey } from './grants.ts';
 import { invokeStep } from './invoke-step.ts';
-import { createListingMap } from './listing-map.ts';
+import { createListingMap, LISTERS_LABEL } from './listing-map.ts';
 import { createReportStates } from './report-states.ts';
 import type { ScanFunctions } from './scan-functions.ts';
-import { afterPlan, grantDescribeExecutions } from './turn-taking.ts';
+import { afterPlan } from './turn-taking.ts';
 
 export interface ScanStateMachineProps {
   readonly functions: ScanFunctions;
@@ -43,6 +43,7 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
   const finish = invokeStep(scope, 'Finish', functions.finish);
 
   plan.next(afterPlan(scope, plan).when(Condition.booleanEquals('$.complete', true), finish).otherwise(listing));
+  listing.addCatch(reconcile, { errors: ['States.ExceedToleratedFailureThreshold'], resultPath: '$.listingFailure' });
   listing.next(reconcile);
   reconcile.next(
     new Choice(scope, 'All hashed?').when(Condition.booleanEquals('$.done', true), finish).otherwise(wait),
@@ -56,7 +57,11 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
     definitionBody: DefinitionBody.fromChainable(plan),
   });
   grantResultsKey(stateMachine, resultsBucket);
-  grantDescribeExecutions(scope, functions.plan, stateMachine);
+  const name = stateMachine.stateMachineName;
+  grantOnExecutions(scope, 'DescribeExecutions', functions.plan.role, ['states:DescribeExecution'], name);
+  // CDK's own grant of these leaves out the label, which is part of each child's ARN.
+  const watching = ['states:DescribeExecution', 'states:StopExecution'];
+  grantOnExecutions(scope, 'WatchListers', stateMachine.role, watching, `${name}/${LISTERS_LABEL}`);
   props.topic?.grantPublish(stateMachine);
   acknowledge(
     stateMachine,

@@ -28,6 +28,8 @@ export interface Ledger {
   /** Since when the queue has seemed empty while nothing moved. */
   readonly quietSince?: number;
   readonly parkedCursor?: string;
+  /** The pending batches have not been enqueued yet. */
+  readonly held?: boolean;
 }
 
 function pathOf(runId: string): string {
@@ -43,7 +45,7 @@ export function writeLedger(work: FileStore, runId: string, ledger: Ledger): Pro
 }
 
 /** A ledger in which every unfinished batch is pending. Throws if reading them would cost too much. */
-export async function openLedger(workflow: Workflow, { scanId, maxCostUsd }: ScanState): Promise<Ledger> {
+export async function openLedger(workflow: Workflow, { scanId, hold, maxCostUsd }: ScanState): Promise<Ledger> {
   const { work } = workflow.storeOf(scanId);
   const plan = await readPlan(work);
   const { request } = plan;
@@ -61,6 +63,7 @@ export async function openLedger(workflow: Workflow, { scanId, maxCostUsd }: Sca
     totalBytes: bytesDone + sum(pending, bytesOf),
     pending,
     movedAt: Date.now(),
+    held: hold,
   };
 }
 

@@ -6,6 +6,7 @@ import { withoutReceipt } from '../scan/work/receipts.ts';
 import { mapConcurrently } from '../support/task-pool.ts';
 import { renewLease } from './lease.ts';
 import { type Ledger, openLedger, type PendingBatch, readLedger, writeLedger } from './ledger.ts';
+import { whyListingFailed } from './listing-failure.ts';
 import { collectParked } from './parking.ts';
 import { publishProgress } from './scan-progress.ts';
 import type { ScanState, Workflow } from './workflow.ts';
@@ -23,6 +24,8 @@ export interface ReconcileState extends ScanState {
   readonly round?: number;
   readonly waitSeconds?: number;
   readonly done?: boolean;
+  /** Set by the state machine if a lister gave up. */
+  readonly listingFailure?: object;
 }
 
 interface Round {
@@ -35,16 +38,14 @@ interface Round {
 export async function reconcileStep(workflow: Workflow, state: ReconcileState): Promise<ReconcileState> {
   const { scanId, runId, hold, round: count = 0 } = state;
   const { work } = workflow.storeOf(scanId);
-  const round = { workflow, scanId, work };
+  if (state.listingFailure) throw new ScanError(`${await whyListingFailed(work, state)} ${howToResume(scanId)}`);
   const kept = await readLedger(work, runId);
-  const before = kept ?? (await openLedger(workflow, state));
-  const waitSeconds = waitAfter(Date.now() - before.openedAt);
-  await renewLease(work, waitSeconds);
+  const waitSeconds = waitAfter(kept ? Date.now() - kept.openedAt : 0);
+  if (kept || !hold) await renewLease(work, waitSeconds);
 
-  let ledger = kept ? await strikeFinished(work, kept) : before;
+  // Opening a ledger can take minutes, in which the execution may be stopped. So only a later round sends anything.
   // Messages go out before the ledger is written: a crash in between repeats them, which is harmless.
-  if (hold && !kept) ledger = await release(round, ledger);
-  else if (ledger.pending.length > 0) ledger = await resendLost(round, await resendParked(round, ledger));
+  const ledger = kept ? await advance({ workflow, scanId, work }, kept) : await openLedger(workflow, state);
   await writeLedger(work, runId, ledger);
   workflow.log.info('Reconciled', { scanId, round: count, ...(await publishProgress(work, ledger)) });
 
@@ -55,7 +56,7 @@ export async function reconcileStep(workflow: Workflow, state: ReconcileState): 
   return { ...state, round: count + 1, waitSeconds, done };
 }
 
-function waitAfter(elapsedMs: number): number {
+export function waitAfter(elapsedMs: number): number {
   const { least, most, shareOfElapsed } = WAIT_SECONDS;
   return Math.min(most, Math.max(least, Math.round((elapsedMs / 1000) * shareOfElapsed)));
 }
@@ -72,6 +73,12 @@ function send({ workflow, scanId }: Round, batches: readonly PendingBatch[]): Pr
   return workflow.queue.send(batches.map(({ id }) => ({ scanId, batchId: id })));
 }
 
+async function advance(round: Round, before: Ledger): Promise<Ledger> {
+  const ledger = await strikeFinished(round.work, before);
+  if (ledger.pending.length === 0) return ledger;
+  return ledger.held ? release(round, ledger) : resendLost(round, await resendParked(round, ledger));
+}
+
 async function strikeFinished(work: FileStore, ledger: Ledger): Promise<Ledger> {
   const pending = await withoutReceipt(work, ledger.pending);
   return pending.length < ledger.pending.length ? moved(ledger, { pending }) : ledger;
@@ -80,7 +87,7 @@ async function strikeFinished(work: FileStore, ledger: Ledger): Promise<Ledger> 
 async function release(round: Round, ledger: Ledger): Promise<Ledger> {
   const { cursor } = await collectParked(round.work);
   await send(round, ledger.pending);
-  return moved(ledger, { parkedCursor: cursor });
+  return moved(ledger, { parkedCursor: cursor, held: false });
 }
 
 async function resendParked(round: Round, ledger: Ledger): Promise<Ledger> {

@@ -3,7 +3,9 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { describe, it } from 'node:test';
 import { sha256Hex } from '../../lib/support/sha256.ts';
-import { MAX_ROUNDS } from '../../lib/workflow/reconcile-step.ts';
+import { WORK_LIFETIME_DAYS } from '../../lib/workflow/layout.ts';
+import { MAX_HOPS } from '../../lib/workflow/parking.ts';
+import { MAX_ROUNDS, waitAfter } from '../../lib/workflow/reconcile-step.ts';
 import { sendHead } from '../support/fake-s3/index.ts';
 import { startStack } from '../support/local-stack.ts';
 import { assertDigests, readScan } from '../support/read-scan.ts';
@@ -29,6 +31,18 @@ async function start(t, objects, options = {}) {
     return scan;
   }
   return { stack, s3, data, begin, assertExact };
+}
+
+/** Each GET of the bucket stalls after this many bytes. */
+function stallAfter(s3, bytes) {
+  s3.intercept(({ bucket, operation }, response, proceed) => {
+    if (bucket !== 'data' || operation !== 'GetObject') return proceed();
+    proceed((reply) => {
+      sendHead(response, reply);
+      if (reply.body.length > bytes) response.write(reply.body.subarray(0, bytes));
+      else response.end(reply.body);
+    });
+  });
 }
 
 const batchOf = ({ functionName, event }) => functionName === 'hasher' && JSON.parse(event.Records[0].body).batchId;
@@ -91,9 +105,54 @@ describe('listers', () => {
       ],
     );
   });
+
+  it("that give up put their own error into the execution's cause, and the scan can be resumed", async (t) => {
+    const { stack, s3, begin, assertExact } = await start(t, 3);
+    let allow: () => void;
+    stack.hooks.onInvocation = ({ functionName }) => {
+      if (functionName !== 'lister') return;
+      allow ??= s3.intercept(({ bucket }, response, proceed) => {
+        if (bucket !== 'data') return proceed();
+        response.writeHead(403).end('<Error><Code>AccessDenied</Code><Message>Access Denied</Message></Error>');
+      });
+    };
+
+    const { error, cause } = await begin().finished;
+
+    assert.equal(error, 'ScanError');
+    assert.match(cause, /could not be listed.*AccessDenied.*scanId/);
+    allow();
+    await assertExact(begin());
+  });
 });
 
 describe('hashers', () => {
+  it('carry an object that looked small enough for one invocation but is not', async (t) => {
+    const { stack, s3, data, begin, assertExact } = await start(t, 0);
+    data.put('slow', randomBytes(1500));
+    stack.overrideFunction('hasher', { timeoutSeconds: 1 });
+    stallAfter(s3, 1000);
+
+    await assertExact(begin());
+  });
+
+  for (const changes of [1, 3]) {
+    it(`never splice a large object that changes ${changes} times between invocations`, async (t) => {
+      const { stack, s3, data, begin, assertExact } = await start(t, 0);
+      data.put('large', randomBytes(1500));
+      stack.overrideFunction('hasher', { timeoutSeconds: 1, environment: { BATCH_BYTES: '100' } });
+      stallAfter(s3, 1000);
+      let left = changes;
+      stack.hooks.onRequest = ({ writes, key }) => {
+        if (writes && key?.includes('/progress/') && keysAsked(s3, 'GetObject').length > 0 && left-- > 0)
+          data.put('large', randomBytes(1500));
+      };
+
+      if (changes === 1) await assertExact(begin());
+      else assert.deepEqual((await readScan((await begin().finished).output.scan, s3)).reasons, { large: 'changed' });
+    });
+  }
+
   it("that race on a batch while its objects change leave one attempt's rows, in both files", async (t) => {
     const { stack, s3, data, begin } = await start(t, 3);
     const meet = meetingOfTwo();
@@ -125,13 +184,7 @@ describe('hashers', () => {
     const [pieces, piece] = [18, 1000];
     const { etag } = data.put('large', randomBytes(pieces * piece + 37));
     stack.overrideFunction('hasher', { timeoutSeconds: 0.8, environment: { BATCH_BYTES: '100' } });
-    s3.intercept(({ bucket, operation }, response, proceed) => {
-      if (bucket !== 'data' || operation !== 'GetObject') return proceed();
-      proceed((reply) => {
-        sendHead(response, reply);
-        response.write(reply.body.subarray(0, piece));
-      });
-    });
+    stallAfter(s3, piece);
 
     await assertExact(begin());
 
@@ -194,6 +247,30 @@ describe('reconcile', () => {
 
     assert.ok(stack.clock.now() - began >= 200_000);
     assert.deepEqual([logged(stack, 'Sending lost batches again'), keysAsked(s3, 'GetObject').length], [[], 20]);
+  });
+
+  it('releases no held batch if the execution was stopped while it added them up', async (t) => {
+    const { stack, s3, begin } = await start(t, 10);
+    stack.hooks.onRequest = ({ invocation, key }) => {
+      if (invocation.functionName === 'reconcile' && key?.includes('/batches/')) execution.stop();
+    };
+    const execution = begin({ onlyCandidates: true });
+
+    assert.equal((await execution.finished).status, 'ABORTED');
+    await stack.clock.atRest();
+
+    assert.equal(logged(stack, 'Reconciled').length, 1);
+    assert.deepEqual(keysAsked(s3, 'GetObject'), []);
+  });
+
+  it('has enough rounds for a 50 TB object at 75 MB a second, and ends before the working files expire', () => {
+    const secondsAHop = 160;
+    const hops = 50e12 / 75e6 / secondsAHop;
+    const needed = hops * (secondsAHop + 5) + (hops / (MAX_HOPS + 1)) * waitAfter(Infinity);
+    let available = 0;
+    for (let round = 0; round < MAX_ROUNDS; round++) available += waitAfter(available * 1000);
+
+    assert.ok(needed < available && available < WORK_LIFETIME_DAYS * 86_400);
   });
 
   it('fails with the way to resume before the history is full', async (t) => {
