@@ -1,4 +1,4 @@
-import { CfnOutput, Stack, type StackProps } from 'aws-cdk-lib';
+import { Annotations, CfnOutput, Stack, type StackProps } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
 import { Bucketsum } from './bucketsum.ts';
 import { propsFromContext } from './context-props.ts';
@@ -7,6 +7,11 @@ import { propsFromContext } from './context-props.ts';
 export class BucketsumStack extends Stack {
   constructor(scope: Construct, id: string, props?: StackProps) {
     super(scope, id, { description: 'bucketsum: SHA-256 for every object in S3', ...props });
+    // `cdk bootstrap` and `cdk destroy` run the app too, but bundle nothing and need only the stack's name.
+    if (!this.bundlingRequired && this.node.tryGetContext('buckets') === undefined) {
+      Annotations.of(this).addError('This stack is empty. To deploy it, give -c buckets=photos,invoices');
+      return;
+    }
     const { stateMachine, resultsBucket } = new Bucketsum(this, 'Bucketsum', propsFromContext(this));
     new CfnOutput(this, 'StateMachineArn', { value: stateMachine.stateMachineArn });
     new CfnOutput(this, 'ResultsBucket', { value: resultsBucket.bucketName });

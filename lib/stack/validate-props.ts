@@ -1,5 +1,7 @@
 import { Token } from 'aws-cdk-lib';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import { UsageError } from '../support/errors.ts';
+import { sum } from '../support/sum.ts';
 import type { BucketsumProps } from './props.ts';
 import { faultInSchedule } from './schedule-expression.ts';
 
@@ -14,11 +16,36 @@ function wholeNumber(name: 'maxHashers' | 'maxListers' | 'maxUploadHashers', lea
   };
 }
 
+const LONGEST_BUCKET_NAME = 63;
+/** Characters for bucket names. A function's environment holds 4 KB, and a role's policies 10 KB with each name twice. */
+const ROOM_TO_SCAN = { total: 4400, besideEachName: 18 };
+/** An event pattern holds 2,048 characters, and the role that switches events on gets a policy for each bucket. */
+const ROOM_TO_WATCH = { total: 1700, besideEachName: 32 };
+
+/** Too many buckets would otherwise fail halfway through a deployment. */
+function crowding(buckets: readonly IBucket[], room: typeof ROOM_TO_SCAN, what: string): string | undefined {
+  const lengths = buckets.map(({ bucketName }) =>
+    Token.isUnresolved(bucketName) ? LONGEST_BUCKET_NAME : bucketName.length,
+  );
+  const needed = sum(lengths, (length) => length + room.besideEachName);
+  if (needed <= room.total) return undefined;
+  const fitting = Math.floor((buckets.length * room.total) / needed);
+  return `AWS's size limits leave room for about ${fitting} such names in ${what}, but there are ${buckets.length}, so divide them between stacks`;
+}
+
+function areBuckets(buckets: readonly IBucket[]): boolean {
+  return Array.isArray(buckets) && buckets.every((bucket) => bucket?.bucketArn);
+}
+
 const RULES: readonly Rule[] = [
   ({ buckets }) =>
-    Array.isArray(buckets) && buckets.length > 0 && buckets.every((bucket) => bucket?.bucketArn)
+    areBuckets(buckets) && buckets.length > 0
       ? undefined
       : "buckets must hold at least one bucket, such as [Bucket.fromBucketName(this, 'Data', 'my-bucket')]",
+  ({ buckets, inputBuckets = [] }) =>
+    areBuckets(buckets) ? crowding([...buckets, ...inputBuckets], ROOM_TO_SCAN, 'buckets and inputBuckets') : undefined,
+  ({ buckets, hashUploads }) =>
+    hashUploads && areBuckets(buckets) ? crowding(buckets, ROOM_TO_WATCH, 'buckets with hashUploads') : undefined,
   wholeNumber('maxHashers', 2, 1000),
   wholeNumber('maxListers', 1, 100),
   wholeNumber('maxUploadHashers', 2, 1000),

@@ -71,6 +71,15 @@ describe('permissions', () => {
     assert.deepEqual(loose, []);
   });
 
+  it("let the state machine follow and stop the Map's children, whose ARNs hold its label", () => {
+    const onChildren = permissions.filter(({ resource }) => resource.endsWith('/Listers:*'));
+    assert.deepEqual(onChildren.map(({ action }) => action).sort(), [
+      'states:DescribeExecution',
+      'states:RedriveExecution',
+      'states:StopExecution',
+    ]);
+  });
+
   it('write only under the prefixes of the results bucket', () => {
     for (const { resource } of permissions.filter(({ action }) => action === 's3:PutObject')) {
       assert.match(resource, /Results\w+\/\w+\/\*$/);
@@ -124,6 +133,20 @@ describe('the results bucket', () => {
 });
 
 describe('validation', () => {
+  const names = (count) => Array.from({ length: count }, (_, index) => `b${index}`.padEnd(63, 'x')).join();
+
+  it('refuses more buckets than fit an environment or an event pattern', () => {
+    assert.throws(() => synthesize({ buckets: names(55) }), /room for about 54 .* there are 55/);
+    assert.throws(() => synthesize({ buckets: names(18), hashUploads: 'true' }), /about 17 .*hashUploads/);
+    for (const { Environment } of resourcesOf(synthesize({ buckets: names(54) }), 'AWS::Lambda::Function')) {
+      assert.ok(JSON.stringify(Environment.Variables).length < 4096);
+    }
+  });
+
+  it('needs no settings for commands that deploy nothing, such as cdk bootstrap and cdk destroy', () => {
+    synthesize({ 'aws:cdk:bundling-stacks': [] }).resourceCountIs('AWS::Lambda::Function', 0);
+  });
+
   it("passes cdk-nag and CloudFormation's own rules", () => {
     const context = { buckets: 'photos', kmsKeys: KEY, '@aws-cdk/core:validateAgainstDefaultRules': true };
     assert.doesNotThrow(() => synthesize(context, (app) => new AwsSolutionsChecks(app)));
