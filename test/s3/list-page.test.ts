@@ -151,3 +151,15 @@ it('refuses what it could only guess at', () => {
   ];
   for (const page of pages) assert.throws(() => parse(page), BadReply, page);
 });
+
+it('takes for objects only those that stand in the listing itself', () => {
+  const object = (key) =>
+    `<Contents><Key>${key}</Key><LastModified>2026-01-01T00:00:00.000Z</LastModified><ETag>"e"</ETag><Size>1</Size><StorageClass>STANDARD</StorageClass></Contents>`;
+  for (const aside of [`<!--${object('no')}-->`, `<Other>${object('no')}</Other>`, '']) {
+    const page = `<ListBucketResult>${aside}${object('a')}${object('b&amp;')}${object('c')}</ListBucketResult>`;
+    assert.deepEqual(
+      parseListPage(Buffer.from(page)).objects.map(({ key }) => key),
+      ['a', 'b&', 'c'],
+    );
+  }
+});

@@ -2,37 +2,43 @@ import { BadReply } from '../failure.ts';
 import { coversWholeObject, isoTime, unquote } from '../object-fields.ts';
 import type { ListedObject, ListPage } from '../object-reader.ts';
 import { parseCount } from '../reply-head.ts';
+import { type Entry, readUsualObjects } from './usual-objects.ts';
 import { XmlReader } from './xml-reader.ts';
 
-type Entry = { -readonly [Field in keyof ListedObject]: ListedObject[Field] };
-
-/** An object as S3 itself writes it. One match costs a fraction of a walk through its fields. */
-const USUAL_OBJECT = new RegExp(
-  [
-    '^<Key>([^<&]+)</Key>',
-    '<LastModified>([^<&]+)</LastModified>',
-    '<ETag>(?:&quot;|&#34;|")([^<&]*)(?:&quot;|&#34;|")</ETag>',
-    '(?:<ChecksumAlgorithm>(\\w+)</ChecksumAlgorithm>)?',
-    '(?:<ChecksumType>(\\w+)</ChecksumType>)?',
-    '<Size>(\\d{1,15})</Size>',
-    '<StorageClass>(\\w+)</StorageClass>$',
-  ].join(''),
-);
+/** Stands in a page for the objects that were read without walking it. */
+const PLACEHOLDER = 'BucketsumUsualObjects';
 
 /** Reads a ListObjectsV2 reply whose fields come in any order. Throws `BadReply` rather than lose or alter a key. */
 export function parseListPage(bytes: Buffer): ListPage {
+  const start = Math.max(0, bytes.indexOf('<Contents>'));
+  const { objects: usual, end } = readUsualObjects(bytes, start);
+  if (usual.length > 0) {
+    const page = walkPage(
+      Buffer.concat([bytes.subarray(0, start), Buffer.from(`<${PLACEHOLDER}/>`), bytes.subarray(end)]),
+      usual,
+    );
+    // Otherwise they only looked like objects, inside a comment or another element.
+    if (page.objects.includes(usual[0] as Entry)) return page;
+  }
+  return walkPage(bytes, []);
+}
+
+function walkPage(bytes: Buffer, usual: readonly Entry[]): ListPage {
   const xml = new XmlReader(bytes);
   if (xml.child() !== 'ListBucketResult') throw new BadReply('the reply is not a listing');
-  const objects: Entry[] = [];
+  let objects: Entry[] = [];
   let folders: string[] = [];
   let [truncated, token, encoding] = ['', '', ''];
   for (let name = xml.child(); name !== undefined; name = xml.child()) {
-    if (name === 'Contents') objects.push(readUsualObject(xml) ?? readObject(xml));
+    if (name === 'Contents') objects.push(readObject(xml));
     else if (name === 'CommonPrefixes') readFolders(xml, folders);
     else if (name === 'IsTruncated') truncated = xml.text().trim().toLowerCase();
     else if (name === 'NextContinuationToken') token = xml.text();
     else if (name === 'EncodingType') encoding = xml.text().trim();
-    else xml.skip();
+    else {
+      if (name === PLACEHOLDER) objects = objects.concat(usual);
+      xml.skip();
+    }
   }
   // A store that ignores encoding-type does not echo it, and its keys are literal.
   if (encoding === 'url') {
@@ -43,23 +49,6 @@ export function parseListPage(bytes: Buffer): ListPage {
     throw new BadReply('the listing is truncated but has no continuation token', 'MissingContinuationToken');
   }
   return truncated === 'false' || token === '' ? { objects, folders } : { objects, folders, nextToken: token };
-}
-
-function readUsualObject(xml: XmlReader): Entry | undefined {
-  const found = xml.match('</Contents>', USUAL_OBJECT);
-  if (!found) return undefined;
-  const {
-    1: key = '',
-    2: time = '',
-    3: etag = '',
-    4: algorithm,
-    5: checksumType,
-    6: size,
-    7: storageClass = '',
-  } = found;
-  const object: Entry = { key, size: Number(size), etag, lastModified: isoTime(time), storageClass };
-  if (algorithm === 'SHA256' && coversWholeObject(checksumType, etag)) object.hasSha256 = true;
-  return object;
 }
 
 function readObject(xml: XmlReader): Entry {

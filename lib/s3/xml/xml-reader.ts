@@ -4,8 +4,6 @@ import { MAX_XML_DEPTH } from '../limits.ts';
 
 const [SLASH, BANG, QUESTION, GREATER, SPACE] = [47, 33, 63, 62, 32];
 const ENTITIES = new Map(Object.entries({ amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }));
-/** After these, a document is taken to have another layout, and `match` stops searching it. */
-const MOST_MISSES = 8;
 const REST_OF_TAG = /(?:[^>"']|"[^"]*"|'[^']*'){0,4096}>/y;
 
 /**
@@ -19,7 +17,6 @@ export class XmlReader {
   private readonly open: string[] = [];
   private at = 0;
   private selfClosed = false;
-  private misses = 0;
 
   constructor(bytes: Buffer) {
     if (!isUtf8(bytes)) throw new BadReply('the XML is not UTF-8');
@@ -53,23 +50,6 @@ export class XmlReader {
       }
       text += this.passAside(tag);
     }
-  }
-
-  /**
-   * A short cut: leaves the current element if `pattern` matches all that is in it, and otherwise stays where it is.
-   * The groups are still escaped, and keep only this element's text alive.
-   */
-  match(closingTag: string, pattern: RegExp): RegExpExecArray | undefined {
-    if (this.selfClosed || this.misses > MOST_MISSES) return undefined;
-    const end = this.source.indexOf(closingTag, this.at);
-    const found = end < 0 ? null : pattern.exec(this.bytes.toString(undefined, this.at, end));
-    if (!found) {
-      this.misses++;
-      return undefined;
-    }
-    this.open.pop();
-    this.at = end + closingTag.length;
-    return found;
   }
 
   /** Leaves the current element, whatever it holds. */
