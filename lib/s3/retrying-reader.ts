@@ -1,7 +1,7 @@
 import type { CallContext } from './calls/call-context.ts';
 import { HeadCall } from './calls/head-call.ts';
 import { ListCall } from './calls/list-call.ts';
-import { ReadCall } from './calls/read-call.ts';
+import { SplittingReadCall } from './calls/splitting-read-call.ts';
 import type {
   BodySink,
   ListPage,
@@ -39,7 +39,7 @@ export class RetryingReader implements ObjectReader {
   }
 
   read(request: ReadRequest, sink: BodySink): Promise<ObjectVersion> {
-    return refuseIfInvalid(request) ?? new ReadCall(this.context, request, sink).run(this.context.gate);
+    return refuseIfInvalid(request) ?? new SplittingReadCall(this.context, request, sink).run(this.context.gate);
   }
 
   close(): void {

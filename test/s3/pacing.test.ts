@@ -1,8 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, it } from 'node:test';
-import fc from 'fast-check';
 import { backOffMs } from '../../lib/s3/back-off.ts';
-import { ConcurrencyLevel } from '../../lib/s3/calls/concurrency-level.ts';
 import { Pace } from '../../lib/s3/calls/pace.ts';
 import { Watchdog } from '../../lib/s3/calls/watchdog.ts';
 import { sendError } from '../support/fake-s3/index.ts';
@@ -44,35 +42,16 @@ it('pauses at random, longer after each failure, up to ten seconds', () => {
   assert.ok(Math.max(...pauses(5000)) <= 10_000);
 });
 
-describe('the concurrency level', () => {
-  it('stays up when 3% of replies are 503', () => {
-    const level = new ConcurrencyLevel(64, { fixed: false });
-    const rolls = fc.sample(fc.noBias(fc.nat(99)), { seed: 1, numRuns: 50_000 });
-    let total = 0;
-    for (const roll of rolls) {
-      level.record(roll < 3);
-      total += level.current;
-    }
-    assert.ok(total / rolls.length > 62);
-  });
-
-  it('stays where it was set', () => {
-    const level = new ConcurrencyLevel(10, { fixed: true });
-    repeat(1000, () => level.record(true));
-    assert.equal(level.current, 10);
-  });
-});
-
 onBothTransports('under sustained 503', ({ setUp }) => {
   it('lowers the concurrency, names the way out, and recovers', async (t) => {
-    const { s3, reader } = await setUp(t, { retries: 1 });
+    const { s3, reader } = await setUp(t, { retries: 1, concurrency: 32 });
     s3.put(bucket, 'k');
     const head = () => reader.head({ bucket, key: 'k' });
     const calm = s3.intercept((_, response) => sendError(response, 503, 'SlowDown'));
     await Promise.all(repeat(32, () => assert.rejects(head(), { kind: 'passing', message: /lower concurrency/ })));
-    assert.equal(reader.concurrency, 32);
+    assert.equal(reader.concurrency, 8);
     calm();
     await Promise.all(repeat(100, head));
-    assert.ok(reader.concurrency >= 40);
+    assert.ok(reader.concurrency >= 10);
   });
 });

@@ -18,6 +18,7 @@ export function serverSideMs(bytes: number, failures: number): number {
 /** Running averages of one operation's latency and bandwidth, and the timeouts that follow from them. */
 export class Pace {
   latencyMs = 100;
+  shortestLatencyMs = Number.POSITIVE_INFINITY;
   /** Time is averaged rather than speed, so that slow transfers weigh more. The start suits a thin, shared line. */
   private msPerByte = 1000 / (128 * 1024);
   private readonly shortestWaitMs: number;
@@ -36,6 +37,7 @@ export class Pace {
 
   recordLatency(ms: number): void {
     this.latencyMs += WEIGHT * (ms - this.latencyMs);
+    if (ms < this.shortestLatencyMs) this.shortestLatencyMs = ms;
   }
 
   recordTransfer(bytes: number, ms: number): void {

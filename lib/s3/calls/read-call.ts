@@ -11,13 +11,13 @@ const CONTENT_ENCODING = headerName('content-encoding');
 
 /** Streams one version of an object into a sink, going on from where a broken body ended. */
 export class ReadCall extends ReaderCall<ObjectVersion> {
-  private readonly request: ReadRequest;
+  protected readonly request: ReadRequest;
   private readonly sink: BodySink;
   /** The version that the sink was told of. Every later reply must be of it. */
-  private version: ObjectVersion | undefined;
-  private encoding: string | undefined;
+  protected version: ObjectVersion | undefined;
+  protected encoding: string | undefined;
   /** The next byte that the sink needs. */
-  private position: number;
+  protected position: number;
   /** The next byte of the reply. It is behind `position` when the store ignored the range. */
   private replyPosition = 0;
   /** A GET did not tell the size, so a HEAD asks for it. */
@@ -33,8 +33,11 @@ export class ReadCall extends ReaderCall<ObjectVersion> {
   protected wireRequest(): WireRequest {
     const { key, etag } = this.request;
     if (this.sizing === 'now') return { operation: 'HeadObject', key, withChecksum: false };
-    const range = this.position > 0 ? `bytes=${this.position}-` : undefined;
-    return { operation: 'GetObject', key, range, ifMatch: ifMatchFor(this.version?.etag ?? etag) };
+    return { operation: 'GetObject', key, range: this.range(), ifMatch: ifMatchFor(this.version?.etag ?? etag) };
+  }
+
+  protected range(): string | undefined {
+    return this.position > 0 ? `bytes=${this.position}-` : undefined;
   }
 
   protected acceptHead(head: ReplyHead): void {
@@ -53,16 +56,20 @@ export class ReadCall extends ReaderCall<ObjectVersion> {
   protected override acceptBody(chunk: Uint8Array): void {
     const known = this.position - this.replyPosition;
     this.replyPosition += chunk.length;
+    this.context.meter.bytes += chunk.length;
     if (this.replyPosition > (this.version?.size ?? 0)) {
       this.retry(alteredBody('it is longer than the object'));
-    } else if (known < chunk.length) {
-      this.position = this.replyPosition;
-      this.noteProgress();
-      try {
-        this.sink.write(known > 0 ? chunk.subarray(known) : chunk);
-      } catch (error) {
-        this.fail(error);
-      }
+    } else if (known < chunk.length) this.deliver(known > 0 ? chunk.subarray(known) : chunk);
+  }
+
+  /** Gives the sink the bytes at `position`. */
+  protected deliver(chunk: Uint8Array): void {
+    this.position += chunk.length;
+    this.noteProgress();
+    try {
+      this.sink.write(chunk);
+    } catch (error) {
+      this.fail(error);
     }
   }
 
