@@ -1,9 +1,12 @@
 import type { Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
+import type { IGrantable } from 'aws-cdk-lib/aws-iam';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { HASHER } from '../reports/cost/hasher-model.ts';
+import { REPORTS_PREFIX, SCANS_PREFIX, UPLOADS_PREFIX, WORK_PREFIX } from '../workflow/layout.ts';
+import { grantResults } from './grants.ts';
 import { scanMetric } from './metrics.ts';
 import { createMonitoring } from './monitoring.ts';
 import type { BucketsumProps } from './props.ts';
@@ -53,6 +56,19 @@ export class Bucketsum extends Construct {
     // These come last, as they take in all that is above.
     createMonitoring(this, this.stateMachine, props.topic);
     createSchedules(this, this.stateMachine, props);
+  }
+
+  /** Lets a principal run `bucketsum start` and `status` with `--state-machine`, or start executions by itself. */
+  grantStartScan(grantee: IGrantable): void {
+    this.stateMachine.grantStartExecution(grantee);
+    this.stateMachine.grant(grantee, 'states:DescribeStateMachine', 'states:ListExecutions');
+    this.stateMachine.grantExecution(grantee, 'states:DescribeExecution');
+    grantResults(grantee, this.resultsBucket, { read: [WORK_PREFIX, SCANS_PREFIX] });
+  }
+
+  /** Lets a principal read scans, reports and hashed uploads, as `load`, `export` and `dupes` do. */
+  grantReadResults(grantee: IGrantable): void {
+    grantResults(grantee, this.resultsBucket, { read: [SCANS_PREFIX, REPORTS_PREFIX, UPLOADS_PREFIX] });
   }
 
   /** Objects that scans gave a digest, read or kept. Like the other metrics, a sum over five minutes by default. */

@@ -34,15 +34,16 @@ export interface ResultsAccess {
   /** Prefixes that may be read. */
   readonly read?: readonly string[];
   /** Prefixes that may be read and written. */
-  readonly write: readonly string[];
+  readonly write?: readonly string[];
 }
 
-export function grantResults(grantee: IGrantable, bucket: IBucket, { read = [], write }: ResultsAccess): void {
+export function grantResults(grantee: IGrantable, bucket: IBucket, { read = [], write = [] }: ResultsAccess): void {
   const under = (prefixes: readonly string[]): string[] => prefixes.map((prefix) => bucket.arnForObjects(`${prefix}*`));
   grantList(grantee, [bucket]);
   allow(grantee, ['s3:GetObject'], under([...read, ...write]));
   allow(grantee, ['s3:PutObject'], under(write));
-  grantResultsKey(grantee, bucket);
+  if (write.length > 0) grantResultsKey(grantee, bucket);
+  else bucket.encryptionKey?.grantDecrypt(grantee);
 }
 
 export function grantResultsKey(grantee: IGrantable, { encryptionKey }: IBucket): void {

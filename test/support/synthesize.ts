@@ -4,7 +4,13 @@ import { BucketsumStack } from '../../lib/stack/bucketsum-stack.ts';
 import { tempFolder } from './temp-folder.ts';
 
 export function newApp(context = {}): App {
-  return new App({ outdir: tempFolder(), context: { 'aws:cdk:disable-asset-staging': true, ...context } });
+  // It takes seconds, so only the tests that ask for it get it.
+  const builtinCloudFormationValidation = '@aws-cdk/core:validateAgainstDefaultRules' in context;
+  return new App({
+    outdir: tempFolder(),
+    builtinCloudFormationValidation,
+    context: { 'aws:cdk:disable-asset-staging': true, ...context },
+  });
 }
 
 /** The template that `cdk deploy` makes with these `-c` settings. Throws if `plugin` finds fault with it. */
