@@ -1,10 +1,7 @@
 import { filesIn } from '../scan/format/manifest.ts';
-import { hashBatch } from '../scan/hashing/hash-batch.ts';
-import { OutageWatch } from '../scan/hashing/outage-watch.ts';
-import { readSharedSizes } from '../scan/reading-less/survey.ts';
+import { hashBatch, hasherFor } from '../scan/hashing/hash-batch.ts';
 import { readPlan } from '../scan/work/plan.ts';
 import { sum } from '../support/sum.ts';
-import { TaskPool } from '../support/task-pool.ts';
 import { leaseIsAlive } from './lease.ts';
 import { MAX_HOPS, park } from './parking.ts';
 import { portableDigest } from './portable-digest.ts';
@@ -23,21 +20,9 @@ export async function hashStep(workflow: Workflow, message: BatchMessage, pause:
   }
   const plan = await readPlan(store.work);
   const { reader } = await workflow.connectionFor(plan.request);
-  const sharedSizes = await readSharedSizes(store.work, plan);
   const meter = { objects: 0, bytes: 0 };
-  const pool = new TaskPool(() => reader.concurrency);
   const carry = { digests: portableDigest, aboveBytes: limits.bytes };
-  const hasher = {
-    store,
-    reader,
-    bucket: plan.request.bucket,
-    pool,
-    outage: new OutageWatch(),
-    meter,
-    carry,
-    sharedSizes,
-    signal: pause,
-  };
+  const hasher = await hasherFor(plan, { store, reader, meter, carry, signal: pause });
   const result = await hashBatch(hasher, batchId);
   log.info('Hashed', { scanId, batchId, state: result.state, ...meter });
   // A message that comes again finds its batch done, and adds nothing.

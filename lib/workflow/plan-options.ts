@@ -1,6 +1,7 @@
 import { type KeyRange, rangesOfPrefixes } from '../listing/key-range.ts';
 import { probeRanges } from '../listing/probe.ts';
 import { openSource } from '../listing/sources/open-source.ts';
+import type { KeyFile } from '../listing/sources/source.ts';
 import { normalizeRequest, type ScanRequest } from '../scan/scan-request.ts';
 import { openPrevious } from '../scan/scan-source.ts';
 import type { PlanOptions } from '../scan/work/plan.ts';
@@ -8,36 +9,16 @@ import type { ExecutionInput } from './execution-input.ts';
 import { LATEST, latestComplete } from './latest-scan.ts';
 import type { Workflow } from './workflow.ts';
 
+function keyFileOf({ keys, keysFormat, keysColumn, keysSeparator, keysEncoding }: ExecutionInput): KeyFile | undefined {
+  if (!keys) return undefined;
+  return { location: keys, format: keysFormat, column: keysColumn, separator: keysSeparator, encoding: keysEncoding };
+}
+
 function requestOf(input: ExecutionInput): ScanRequest {
-  const {
-    bucket,
-    prefixes = [],
-    inventory,
-    since,
-    onlyCandidates,
-    forceRead,
-    includeInfrequentAccess,
-    requesterPays,
-  } = input;
-  const {
-    keys: location,
-    keysFormat: format,
-    keysColumn: column,
-    keysSeparator: separator,
-    keysEncoding: encoding,
-  } = input;
-  const keys = location ? { location, format, column, separator, encoding } : undefined;
-  return {
-    bucket,
-    prefixes,
-    keys,
-    inventory,
-    since,
-    onlyCandidates,
-    forceRead,
-    includeInfrequentAccess,
-    requesterPays,
-  };
+  const { bucket, prefixes = [], inventory, requesterPays } = input;
+  const { since, onlyCandidates, forceRead, includeInfrequentAccess } = input;
+  const source = { bucket, prefixes, keys: keyFileOf(input), inventory };
+  return { ...source, since, onlyCandidates, forceRead, includeInfrequentAccess, requesterPays };
 }
 
 /** Thousands of prefixes should not cost thousands of child executions. */

@@ -13,7 +13,7 @@ import type { ScanState, Workflow } from './workflow.ts';
 
 /** A round is 9 events of the 25,000 that an execution may have; the rest is left for retries. */
 export const MAX_ROUNDS = 2000;
-export const MAX_LOSSES = 4;
+const MAX_LOSSES = 4;
 /** Longer than the queue's counts lag. */
 const QUIET_MS = 90_000;
 /** A queue that other scans never let run empty hides a lost message, so it is sent again on suspicion. */

@@ -1,17 +1,34 @@
+import { TaskPool } from '../../support/task-pool.ts';
 import { onlyCandidates } from '../reading-less/decide-reads.ts';
 import type { SharedSizes } from '../reading-less/shared-sizes.ts';
+import { readSharedSizes } from '../reading-less/survey.ts';
 import type { FileStore, ScanStore } from '../store/file-store.ts';
 import { decide, readJson } from '../store/json-files.ts';
 import { readBatch } from '../work/batch.ts';
 import { Chain } from '../work/chain.ts';
+import type { Plan } from '../work/plan.ts';
 import { type Outcome, outcomeOf, outcomePath, publish, type Receipt, receiptPath } from '../work/receipts.ts';
 import { type AttemptOptions, BatchAttempt, type BatchProgress } from './batch-attempt.ts';
+import { OutageWatch } from './outage-watch.ts';
 
 /** Its `signal` pauses: the rows so far are saved, and the call returns early. */
 export interface Hasher extends AttemptOptions {
   readonly store: ScanStore;
   /** For a scan of candidates only. */
   readonly sharedSizes?: SharedSizes;
+}
+
+export async function hasherFor(
+  plan: Plan,
+  given: Pick<Hasher, 'store' | 'reader' | 'meter' | 'signal' | 'carry'>,
+): Promise<Hasher> {
+  return {
+    ...given,
+    bucket: plan.request.bucket,
+    pool: new TaskPool(() => given.reader.concurrency),
+    outage: new OutageWatch(),
+    sharedSizes: await readSharedSizes(given.store.work, plan),
+  };
 }
 
 export type BatchResult =

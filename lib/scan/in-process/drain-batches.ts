@@ -1,9 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Connection } from '../../s3/connection.ts';
-import { TaskPool } from '../../support/task-pool.ts';
-import { type Hasher, hashBatch } from '../hashing/hash-batch.ts';
-import { OutageWatch } from '../hashing/outage-watch.ts';
-import { readSharedSizes } from '../reading-less/survey.ts';
+import { type Hasher, hashBatch, hasherFor } from '../hashing/hash-batch.ts';
 import type { Plan } from '../work/plan.ts';
 
 const REST_MS = 1000;
@@ -19,19 +16,7 @@ export interface Draining extends Pick<Hasher, 'store' | 'meter' | 'signal'> {
 
 /** Hashes batches until there are no more, loading each while the one before it is still being read. */
 export async function drainBatches({ connection, store, plan, meter, signal, take, fail }: Draining): Promise<void> {
-  const { reader } = connection;
-  const pool = new TaskPool(() => reader.concurrency);
-  const sharedSizes = await readSharedSizes(store.work, plan);
-  const hasher = {
-    store,
-    reader,
-    bucket: plan.request.bucket,
-    pool,
-    outage: new OutageWatch(),
-    meter,
-    signal,
-    sharedSizes,
-  };
+  const hasher = await hasherFor(plan, { store, reader: connection.reader, meter, signal });
   const running = new Set<Promise<void>>();
   for (let id = await take(); id !== undefined && !signal.aborted; id = await take()) {
     await new Promise<void>((started) => {

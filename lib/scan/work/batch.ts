@@ -53,7 +53,7 @@ function fingerprintOf(contents: Buffer): string {
   return sha256Hex(contents).slice(0, 24);
 }
 
-export function batchPath(id: string): string {
+function batchPath(id: string): string {
   return `batches/${id}.json`;
 }
 
