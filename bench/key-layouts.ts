@@ -78,6 +78,14 @@ const PLAIN_LAYOUTS = {
   words: (random) => `wiki/${wordFor(below(random, 1e9))}_${wordFor(below(random, 1e9))}`,
   hangul: (random) => `자료/${String.fromCharCode(...Array.from({ length: 5 }, () => 0xac00 + below(random, 11_172)))}`,
   'long-prefix': (random) => `${'company/division/archive-v2/'.repeat(8)}${spell(random, HEX, 16)}`,
+  'mail-addresses': (random) =>
+    `inbox/${wordFor(zipf(random, 900))}.${wordFor(below(random, 300))}@${wordFor(zipf(random, 50))}.com/${below(random, 1e6)}.eml`,
+  'reversed-domains': (random) =>
+    `${['com', 'org', 'de', 'net', 'uk.co', 'io'][zipf(random, 7) - 1]}.${wordFor(zipf(random, 1e5))}.www/${wordFor(below(random, 1e9))}-${below(random, 1000)}.html`,
+  'uneven-partitions': (random) =>
+    `sales/country=${wordFor(zipf(random, 40)).toUpperCase()}/day=${isoAt(random() ** 0.3, 900).slice(0, 10)}/part-${padded(below(random, 200), 5)}-${spell(random, HEX, 8)}.parquet`,
+  'giants-and-dwarfs': (random) =>
+    `Shared Files/${spell(seededRandom(below(random, random() < 0.7 ? 3 : 50_000)), BASE64.slice(0, 62), 8)}/IMG ${below(random, 1e8)}.jpg`,
 } satisfies Record<string, Layout>;
 
 const MIXED: readonly Layout[] = [

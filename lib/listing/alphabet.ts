@@ -11,6 +11,8 @@ export interface Guess {
   readonly branching: number;
   /** If they do, the share of the alphabet that they use. */
   readonly density: number;
+  /** The place is in a word, not in a number or an identifier. */
+  readonly inWord?: boolean;
 }
 
 function between(first: Bytes, last: Bytes): Alphabet {
@@ -55,6 +57,8 @@ export class Palette {
     for (let place = this.#fork; place < this.#fork + PLACES_READ; place++) {
       const bytes = new Set(unfinished.map((key) => key.charCodeAt(place)));
       if (bytes.size > 2) for (const byte of bytes) seen.add(byte);
+      // Identifiers are often broken up by punctuation, as in ab/cd/abcd.
+      if (bytes.size === 1 && seen.size === 0) continue;
       unfinished = unfinished.filter((key) => isAlphanumeric(key.charCodeAt(place)));
     }
     const families = new Set([...seen].map((byte) => FAMILIES.find((family) => family.includes(byte)) ?? [byte]));
@@ -75,7 +79,7 @@ export class Palette {
     if (DIGITS.includes(byte)) return numeral(DIGITS);
     if (!isAlphanumeric(byte)) return { alphabet: [], branching: 0.05, density: 0 };
     const branching = nearFork ? 0.5 : branchingInName(key, place);
-    return { alphabet: LOWER.includes(byte) ? LOWER : UPPER, branching, density: 0.3 };
+    return { alphabet: LOWER.includes(byte) ? LOWER : UPPER, branching, density: 0.3, inWord: true };
   }
 
   /** Whether text could be an identifier of this palette. One without digits is taken for words. */

@@ -2,8 +2,9 @@ import { type Alphabet, Palette } from './alphabet.ts';
 import { type Branch, totalChance } from './fork.ts';
 import { type Bytes, sharedLength } from './key-bytes.ts';
 import type { KeyTree } from './key-tree.ts';
-import { branchAt, Ruler } from './ruler.ts';
-import type { Trail } from './trail.ts';
+import { countLeading } from './page.ts';
+import { branchAt, Ruler, type Step } from './ruler.ts';
+import { SAMPLES_PER_PAGE, type Trail } from './trail.ts';
 
 /** The branches that lie in a gap, of one prefix of the key before the gap. */
 export interface Level {
@@ -22,6 +23,8 @@ const LEAST_COVERED = 0.02;
 const WORTH_A_BLIND_CUT = 0.2;
 const MAX_KEYS = 1e12;
 const REGULAR_CHANCE = 0.6;
+/** Names differ in size and a trail is likelier to lie in a large one, so its siblings count for less. */
+const SIZE_OF_OTHER_WORDS = 0.6;
 
 function keysIn({ likely, keysPerBranch }: Level): number {
   return totalChance(likely) * keysPerBranch;
@@ -29,7 +32,7 @@ function keysIn({ likely, keysPerBranch }: Level): number {
 
 /**
  * Where the keys of a gap probably lie. A gap is the rest of the branch that its last page ended in, then that branch's
- * later siblings, then its parent's, and so on. Siblings are supposed to hold as many keys as the page suggests.
+ * later siblings, then its parent's, and so on. Siblings are supposed to hold as many keys as the trail suggests.
  */
 export class Forecast {
   /** In key order, so the deepest first. */
@@ -38,7 +41,6 @@ export class Forecast {
   readonly keys: number;
   /** Most keys are in branches that nearly always exist, as with numbers and identifiers and unlike words. */
   readonly isRegular: boolean;
-  readonly #palette: Palette;
   readonly #ruler: Ruler;
   readonly #start: Bytes;
   readonly #end: Bytes | undefined;
@@ -47,8 +49,7 @@ export class Forecast {
 
   /** `root` is the length of the listing's prefix. */
   constructor(tree: KeyTree, trail: Trail, root: number, end: Bytes | undefined) {
-    this.#palette = new Palette(trail.samples);
-    this.#ruler = new Ruler(tree, this.#palette);
+    this.#ruler = new Ruler(tree, new Palette(trail.samples.slice(-SAMPLES_PER_PAGE)));
     this.#start = trail.samples.at(-1) ?? '';
     const fork = end === undefined ? -1 : sharedLength(this.#start, end);
     this.#end = fork < root ? undefined : end;
@@ -78,30 +79,31 @@ export class Forecast {
     return undefined;
   }
 
-  /** Sizes each level by the part of the page that lies under it, or above the page by the level below. */
+  /** Sizes each level by the part of the trail that lies under it, or above the trail by the level below. */
   #climb({ samples, keysPerSample }: Trail, top: number): void {
     const ruler = this.#ruler;
     const first = samples[0] ?? '';
-    const shared = samples.map((sample) => sharedLength(sample, this.#start));
-    const pageFork = shared[0] ?? 0;
-    const deepest = Math.max(top, shared.at(-SAMPLES_FOR_A_DENSITY) ?? pageFork);
+    const trailFork = sharedLength(first, this.#start);
+    const deepest = Math.max(top, sharedLength(samples.at(-SAMPLES_FOR_A_DENSITY) ?? first, this.#start));
     let covered = ruler.shareBefore(this.#start, deepest + 1);
     let keysPerBranch = 0;
     for (let depth = deepest; depth >= top; depth--) {
       const step = ruler.stepAt(this.#start, depth);
-      if (depth >= pageFork) {
+      if (depth >= trailFork) {
         covered += step.before;
-        if (depth === pageFork) covered -= ruler.stepAt(first, depth).before + ruler.shareBefore(first, depth + 1);
-        const keys = (shared.filter((length) => length >= depth).length - 0.5) * keysPerSample;
+        if (depth === trailFork) covered -= ruler.stepAt(first, depth).before + ruler.shareBefore(first, depth + 1);
+        const prefix = this.#start.slice(0, depth);
+        const keys = (samples.length - countLeading(samples, (sample) => sample < prefix) - 0.5) * keysPerSample;
         keysPerBranch = keys / Math.max(covered, LEAST_COVERED);
         covered /= step.total;
       }
-      this.#addLevel(depth, step.branches, keysPerBranch, depth === top ? this.#end : undefined);
-      keysPerBranch = Math.min(MAX_KEYS, keysPerBranch * step.total);
+      const keysPerSibling = keysPerBranch * (depth < trailFork && step.guess.inWord ? SIZE_OF_OTHER_WORDS : 1);
+      this.#addLevel(depth, step, keysPerSibling, depth === top ? this.#end : undefined);
+      keysPerBranch = Math.min(MAX_KEYS, keysPerBranch + keysPerSibling * (step.total - 1));
     }
   }
 
-  #addLevel(depth: number, all: readonly Branch[], keysPerBranch: number, end: Bytes | undefined): void {
+  #addLevel(depth: number, { guess, branches: all }: Step, keysPerBranch: number, end: Bytes | undefined): void {
     const lowest = this.#start.charCodeAt(depth);
     const highest = end?.charCodeAt(depth) ?? 256;
     const branches = all.filter(({ byte }) => byte > lowest && byte < highest);
@@ -111,7 +113,7 @@ export class Forecast {
       if (this.#endShare > 0) branches.push({ ...last, chance: last.chance * this.#endShare });
     }
     const limit = end?.length === depth + 1 ? highest - 1 : highest;
-    const { alphabet, branching } = this.#palette.guessAt(this.#start, depth);
+    const { alphabet, branching } = guess;
     const mayBranch = all.length > 1 || branching > WORTH_A_BLIND_CUT;
     this.levels.push({
       prefix: this.#start.slice(0, depth),

@@ -16,8 +16,10 @@ export function totalChance(branches: readonly Branch[]): number {
 }
 
 /** The habits that bear on a prefix, from the most general to the most particular. */
-export type Kinship = readonly [Habits, Habits, Habits];
+export type Kinship = readonly [broad: Habits, local: Habits, ...narrow: Habits[]];
 
+/** For how many sightings an expectation counts against broad and local habits. Found by simulation. */
+const PRIOR_WEIGHTS = [0.5, 3];
 const LEAST_CHANCE = 0.01;
 /** Below this chance that a prefix branches at all, each of its branches is doubtful. */
 const LEAST_BRANCHING = 0.25;
@@ -82,7 +84,7 @@ export class Fork {
 
   /** The bytes that may follow the prefix, ascending. */
   branches(guess: Guess): Branch[] {
-    const [broad] = this.#habits;
+    const [broad, local] = this.#habits;
     const usual = broad.usualChance(guess);
     const candidates: { byte: number; chance: number }[] = [];
     // How likely a branching prefix would be to lack all that this one lacks.
@@ -92,26 +94,26 @@ export class Fork {
     for (let byte = 0; byte <= last; byte++) {
       const isGuessed = guess.alphabet[guessed] === byte;
       if (isGuessed) guessed++;
-      else if (broad.present[byte] === 0) continue;
+      else if (local.present[byte] === 0) continue;
       const chance = this.#chanceOf(byte, isGuessed ? usual : 0);
       if (this.#states[byte] === ABSENT) likelihood *= 1 - chance * CHANCE_OF_NOTICING;
       else candidates.push({ byte, chance });
     }
     const branching = this.#chanceOfBranching(guess, likelihood);
-    const highest = branching < LEAST_BRANCHING ? -1 : broad.highest;
+    // An identifier's alphabet may end anywhere, while words that differ run on to z.
+    const highest = guess.inWord && this.#found > 1 ? Infinity : broad.highest;
     const branches: Branch[] = [];
     for (const { byte, chance } of candidates) {
       if (this.#states[byte] === PRESENT) branches.push({ byte, chance: 1, doubtful: false });
       else if (chance * branching >= LEAST_CHANCE)
-        branches.push({ byte, chance: chance * branching, doubtful: byte > highest });
+        branches.push({ byte, chance: chance * branching, doubtful: branching < LEAST_BRANCHING || byte > highest });
     }
     return branches;
   }
 
-  /** Each kind of habit corrects the more general one before it. The weights come from the simulation. */
+  /** Each kind of habit corrects the more general one before it. */
   #chanceOf(byte: number, guessed: number): number {
-    const [broad, local, narrow] = this.#habits;
-    return narrow.chanceOf(byte, local.chanceOf(byte, broad.chanceOf(byte, guessed, 0.5), 3), 1);
+    return this.#habits.reduce((chance, habits, i) => habits.chanceOf(byte, chance, PRIOR_WEIGHTS[i] ?? 1), guessed);
   }
 
   #chanceOfBranching(guess: Guess, likelihood: number): number {

@@ -26,14 +26,15 @@ function lowestCharacterFrom(start: Bytes): Bytes {
   return (start + (LOWEST_SECOND_BYTE[start] ?? '')).padEnd(length, '\x80');
 }
 
-/** Text at or near the given bytes that any store accepts as start-after. */
-function cutPointNear(bytes: Bytes): string {
+/** Text at or near the given bytes that any store accepts as start-after. Every request holds the prefix anyway. */
+function cutPointNear(bytes: Bytes, prefix: string): string {
   const whole = bytes.replace(UNFINISHED_CHARACTER, lowestCharacterFrom).slice(0, MAX_KEY_BYTES);
-  return Buffer.from(whole, 'latin1').toString().replace(UNSAFE_TAIL, '').trimEnd();
+  const text = Buffer.from(whole, 'latin1').toString();
+  return text.slice(0, prefix.length) + text.slice(prefix.length).replace(UNSAFE_TAIL, '').trimEnd();
 }
 
 /** Distinct, ascending cut points at or near the given ones, all strictly inside a range. */
 export function cutPointsIn(range: KeyRange, points: readonly (Bytes | undefined)[]): string[] {
-  const cuts = new Set(points.filter((point) => point !== undefined).map(cutPointNear));
+  const cuts = new Set(points.filter((point) => point !== undefined).map((point) => cutPointNear(point, range.prefix)));
   return [...cuts].filter((cut) => rangeHolds(range, cut) && cut !== range.upTo).sort(compareKeys);
 }

@@ -65,7 +65,11 @@ export class KeyTree {
     const kind = kindOf(prefix);
     // Top-level folders often hold unrelated data. The last byte matters too: months in 1 go on with 0, 1 or 2.
     const local = `${prefix.slice(0, prefix.indexOf('/') + 1)} ${kind}`;
-    return new Fork([this.#habitsOf(kind), this.#habitsOf(local), this.#habitsOf(`${local} ${prefix.slice(-1)}`)]);
+    const narrow = [this.#habitsOf(`${local} ${prefix.slice(-1)}`)];
+    // Two letters say much about the next, wherever in a key they stand.
+    const ending = prefix.slice(-2);
+    if (/[a-z]{2}/i.test(ending)) narrow.push(this.#habitsOf(ending));
+    return new Fork([this.#habitsOf(kind), this.#habitsOf(local), ...narrow]);
   }
 
   #habitsOf(kind: string): Habits {

@@ -4,11 +4,19 @@ import { type Bytes, cutPointsIn } from './key-bytes.ts';
 import { blindPointsFor, scoutsFor } from './scouts.ts';
 import type { Surveyor } from './surveyor.ts';
 
+/** How much to stake on guesses. */
+interface Stakes {
+  readonly leastPagesToScout: number;
+  readonly scoutsPerGap: number;
+  /** A forecast for words is too rough to stake many requests on. */
+  readonly irregularPieces: number;
+}
+
+/** Until there has been a page for each worker, time is dearer than requests, and most guesses find something. */
+const OPENING: Stakes = { leastPagesToScout: 4, scoutsPerGap: Infinity, irregularPieces: 5 };
+const LATER: Stakes = { leastPagesToScout: 12, scoutsPerGap: 2, irregularPieces: 3 };
 const LEAST_PAGES_TO_CUT = 2.5;
-const LEAST_PAGES_TO_SCOUT = 4;
 const LEAST_PAGES_TO_CUT_BLIND = 6;
-/** A forecast for words is too rough to stake many requests on. */
-const MOST_IRREGULAR_PIECES = 3;
 const SCOUTS_TO_WAIT_FOR = 3;
 const STRAGGLER_SHARE = 0.1;
 
@@ -51,17 +59,21 @@ export class Planner {
       if (!forecast) continue;
       const points = this.#scoutsFor(gap, forecast, pagesEach)
         .filter((point) => cutPointsIn(gap, [point]).length > 0)
-        .slice(0, idle - scouts);
+        .slice(0, Math.min(idle - scouts, this.#stakes.scoutsPerGap));
       plans.push({ gap, forecast, scouts: points, pieces: 1 });
       scouts += points.length;
     }
     // A gap that will end before the others do gains nothing from a cut.
-    const leastPages = Math.max(scouts > 0 ? LEAST_PAGES_TO_SCOUT : LEAST_PAGES_TO_CUT, pagesEach + 0.5);
-    shareOut(plans, idle - scouts, leastPages * surveyor.pageKeys);
+    const leastPages = Math.max(scouts > 0 ? OPENING.leastPagesToScout : LEAST_PAGES_TO_CUT, pagesEach + 0.5);
+    shareOut(plans, idle - scouts, leastPages * surveyor.pageKeys, this.#stakes);
 
     const pieces = plans.flatMap((plan) => this.#carryOut(plan));
     if (scouts >= SCOUTS_TO_WAIT_FOR) this.#scouting = pieces;
     return pieces;
+  }
+
+  get #stakes(): Stakes {
+    return this.#surveyor.pagesSeen > this.#workers ? LATER : OPENING;
   }
 
   /** Cutting on the word of the first scout to return would spend every worker on one corner of the bucket. */
@@ -76,10 +88,10 @@ export class Planner {
 
   #scoutsFor(gap: Gap, forecast: Forecast, pagesEach: number): Bytes[] {
     const { pageKeys } = this.#surveyor;
-    const scouts = scoutsFor(forecast, pageKeys, Math.max(LEAST_PAGES_TO_SCOUT, pagesEach / 2));
+    const scouts = scoutsFor(forecast, pageKeys, Math.max(this.#stakes.leastPagesToScout, pagesEach * 1.5));
     // The longer a gap has run over, the longer it is likely to go on.
     const overdue = this.#surveyor.pagesOverdue(gap);
-    const isLost = overdue > Math.max(1, pagesEach * 0.3, forecast.keys / pageKeys / 2);
+    const isLost = overdue > Math.max(2, pagesEach * 0.3, forecast.keys / pageKeys / 2);
     return isLost ? [...scouts, ...blindPointsFor(forecast, LEAST_PAGES_TO_CUT_BLIND * pageKeys)] : scouts;
   }
 
@@ -97,11 +109,11 @@ export class Planner {
 }
 
 /** Gives each cut in turn to the gap whose pieces are largest, while those hold more than `leastKeys`. */
-function shareOut(plans: readonly Plan[], cuts: number, leastKeys: number): void {
+function shareOut(plans: readonly Plan[], cuts: number, leastKeys: number, { irregularPieces }: Stakes): void {
   for (let made = 0; made < cuts; made++) {
     let largest: Plan | undefined;
     for (const plan of plans) {
-      const mayBeCut = plan.forecast.isRegular || plan.pieces < MOST_IRREGULAR_PIECES;
+      const mayBeCut = plan.forecast.isRegular || plan.pieces < irregularPieces;
       if (mayBeCut && pieceSize(plan) > (largest ? pieceSize(largest) : leastKeys)) largest = plan;
     }
     if (!largest) return;

@@ -1,4 +1,4 @@
-import type { Palette } from './alphabet.ts';
+import type { Guess, Palette } from './alphabet.ts';
 import { type Branch, totalChance } from './fork.ts';
 import type { Bytes } from './key-bytes.ts';
 import type { KeyTree } from './key-tree.ts';
@@ -9,6 +9,7 @@ const NEGLIGIBLE_SHARE = 1e-3;
 
 /** One byte of a key among its alternatives, measured in branches. */
 export interface Step {
+  readonly guess: Guess;
   readonly branches: readonly Branch[];
   readonly before: number;
   readonly total: number;
@@ -26,7 +27,8 @@ export class Ruler {
 
   stepAt(key: Bytes, depth: number): Step {
     const own = key.charCodeAt(depth);
-    const branches = this.#tree.branchesOf(key.slice(0, depth), this.#palette.guessAt(key, depth));
+    const guess = this.#palette.guessAt(key, depth);
+    const branches = this.#tree.branchesOf(key.slice(0, depth), guess);
     let before = 0;
     let total = 1;
     for (const { byte, chance, doubtful } of branches) {
@@ -34,7 +36,7 @@ export class Ruler {
       if (byte < own) before += weight;
       if (byte !== own) total += weight;
     }
-    return { branches, before, total };
+    return { guess, branches, before, total };
   }
 
   /** Of the keys that start with the first `depth` bytes of a key, the share that comes before it. */
