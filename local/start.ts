@@ -2,7 +2,7 @@
 import { randomInt } from 'node:crypto';
 import { Command, Option } from 'commander';
 import { ExitCode } from '../lib/cli/exit-code.ts';
-import { nonEmpty, wholeNumber } from '../lib/cli/option-values.ts';
+import { nonEmpty, wholeNumber } from '../lib/cli/options/values.ts';
 import { type CommandContext, runCommand } from '../lib/cli/run-command.ts';
 import { UsageError } from '../lib/support/errors.ts';
 

@@ -14,10 +14,10 @@ import { sum } from '../support/sum.ts';
 import { untilAborted } from '../support/until-aborted.ts';
 import { withLazyConnection } from './connection.ts';
 import { ExitCode } from './exit-code.ts';
+import type { ProgressCounters } from './formats/progress-line.ts';
 import { say, warn } from './messages.ts';
 import type { Output } from './output.ts';
 import { withProgress } from './progress.ts';
-import type { ProgressCounters } from './progress-line.ts';
 import type { CommandContext } from './run-command.ts';
 
 const TABLE_GROUPS = 20;

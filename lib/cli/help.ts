@@ -1,3 +1,11 @@
+import type { Command, Option } from 'commander';
+
+/** Adds flags that a help page shows under a heading of their own. */
+export function addOptionGroup(command: Command, heading: string, options: readonly Option[]): Command {
+  for (const option of options) command.addOption(option.helpGroup(`${heading}:`));
+  return command;
+}
+
 /** The closing section of a help page, from what each example does to its arguments. */
 export function examples(commands: Record<string, string>): string {
   const entries = Object.entries(commands).map(([purpose, command]) => `  # ${purpose}\n  bucketsum ${command}`);

@@ -37,6 +37,10 @@ export class Output {
     if (this.isTerminal || this.#buffer.length >= BUFFER_LENGTH) await this.flush();
   }
 
+  writeJson(value: object): Promise<void> {
+    return this.write(`${JSON.stringify(value, null, 2)}\n`);
+  }
+
   async flush(): Promise<void> {
     const text = this.#buffer;
     if (text === '') return;

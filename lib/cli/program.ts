@@ -20,6 +20,12 @@ import { ExitCode } from './exit-code.ts';
 import { examples } from './help.ts';
 import { withoutSecrets } from './messages.ts';
 
+const COMMANDS = {
+  Scanning: [registerEstimate, registerHash, registerStart, registerStatus],
+  'Using a scan': [registerDupes, registerPrune, registerLoad, registerBackfill, registerExport],
+  'Other work on buckets': [registerList, registerUsage, registerMeta, registerCp, registerUpload, registerRm],
+};
+
 const EXIT_CODES = `
 Exit codes:
   0    done
@@ -30,35 +36,25 @@ Exit codes:
 
 export function createProgram(): Command {
   const program = new Command('bucketsum')
-    .description('SHA-256 for every object in an S3 bucket, ready for PostgreSQL.')
+    .description('SHA-256 for every object in an S3 bucket, duplicates found, ready for PostgreSQL.')
     .version(packageJson.version)
+    .configureHelp({ subcommandTerm: (command) => command.name() })
     .configureOutput({ outputError: (message, write) => write(withoutSecrets(message)) })
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? ExitCode.done : ExitCode.usage))
     .addHelpText(
       'after',
       examples({
         'Hash a bucket into a folder': 'hash s3://photos --out scan',
+        'See its duplicates': 'dupes scan',
         'Load the result into PostgreSQL': 'load scan --database-url postgres://localhost/app',
       }),
     )
     .addHelpText('after', EXIT_CODES);
 
-  registerList(program);
-  registerUsage(program);
-  registerMeta(program);
-  registerEstimate(program);
-  registerHash(program);
-  registerLoad(program);
-  registerBackfill(program);
-  registerExport(program);
-  registerDupes(program);
-  registerPrune(program);
-  registerRm(program);
-  registerCp(program);
-  registerUpload(program);
-  registerStart(program);
-  registerStatus(program);
-
+  for (const [heading, registers] of Object.entries(COMMANDS)) {
+    program.commandsGroup(`${heading}:`);
+    for (const register of registers) register(program);
+  }
   for (const command of program.commands) command.showHelpAfterError(`See "bucketsum ${command.name()} --help".`);
   return program;
 }

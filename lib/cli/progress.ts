@@ -1,5 +1,5 @@
+import { liveLine, type ProgressCounters, type ProgressState, plainLine } from './formats/progress-line.ts';
 import { eraseLiveLine, say, showLiveLine } from './messages.ts';
-import { liveLine, type ProgressCounters, type ProgressState, plainLine } from './progress-line.ts';
 
 export interface ProgressOptions {
   /** Such as `Hashing`. */

@@ -1,14 +1,18 @@
 import { Argument } from 'commander';
 import type { ConnectionSettings } from '../s3/connection.ts';
 import type { Scan } from '../scan/open-scan.ts';
-import { countOf, formatCount } from '../support/format.ts';
+import { countOf, formatCounts } from '../support/format.ts';
 import { untilAborted } from '../support/until-aborted.ts';
 import { withLazyConnection } from './connection.ts';
 import { warn } from './messages.ts';
-import { nonEmpty } from './option-values.ts';
+import { collect, nonEmpty } from './options/values.ts';
 
 export function scanArgument(): Argument {
   return new Argument('<scan>', 'a complete scan: a folder, or s3://BUCKET/PREFIX').argParser(nonEmpty);
+}
+
+export function scansArgument(): Argument {
+  return new Argument('<scan...>', 'complete scans: folders, or s3://BUCKET/PREFIX').argParser(collect);
 }
 
 /** Opens a complete scan. One in a folder needs no AWS configuration. */
@@ -33,7 +37,8 @@ export function warnOfUnhashed({
 }): void {
   const count = manifest.objects - manifest.hashed;
   if (count === 0) return;
-  const reasons = Object.entries(manifest.unhashed).map(([reason, objects]) => `${formatCount(objects)} ${reason}`);
   const objects = countOf(count, 'object has', 'objects have');
-  warn(`${objects} no digest in this scan (${reasons.join(', ')}). See ${location}unhashed/.`);
+  warn(
+    `${objects} no digest in this scan (${formatCounts(Object.entries(manifest.unhashed))}). See ${location}unhashed/.`,
+  );
 }

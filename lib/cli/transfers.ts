@@ -2,11 +2,11 @@
 import type { Command } from 'commander';
 import type { SkipReason, TransferOptions, TransferResult } from '../bulk/transfer/transfer.ts';
 import { formatS3Uri, type S3Uri } from '../s3/s3-uri.ts';
-import { countOf, formatBytes, formatCount, formatDuration } from '../support/format.ts';
+import { countOf, formatBytes, formatCounts, formatDuration } from '../support/format.ts';
 import { printable } from '../support/printable.ts';
 import { ExitCode } from './exit-code.ts';
 import { say, warn } from './messages.ts';
-import { nonEmpty } from './option-values.ts';
+import { nonEmpty } from './options/values.ts';
 import { withProgress } from './progress.ts';
 import type { CommandContext } from './run-command.ts';
 
@@ -102,7 +102,6 @@ function planOf(results: TransferResult[], { locate, destination }: Transfer): s
 function summaryOf({ done, bytes, existing, failures }: Tally, verb: string, noun: string): string {
   const sentences = [`${verb} ${countOf(done, noun)} (${formatBytes(bytes)}).`];
   if (existing > 0) sentences.push(`${countOf(existing, 'was', 'were')} already there.`);
-  const reasons = [...failures].map(([reason, count]) => `${formatCount(count)} ${reason}`);
-  if (reasons.length > 0) sentences.push(`Not done: ${reasons.join(', ')}.`);
+  if (failures.size > 0) sentences.push(`Not done: ${formatCounts(failures)}.`);
   return sentences.join(' ');
 }

@@ -21,7 +21,7 @@ export interface DeletedObject extends ObjectName, DeleteResult {}
 
 interface FolderOptions
   extends Options,
-    Pick<TransferOptions, 'storageClass' | 'skipExisting' | 'dryRun' | 'multipartThreshold' | 'onWarning'> {
+    Pick<TransferOptions, 'storageClass' | 'skipExisting' | 'dryRun' | 'onWarning'> {
   readonly filter?: Filter;
 }
 
@@ -30,7 +30,7 @@ export interface CopyOptions extends FolderOptions {
   readonly includeInfrequentAccess?: boolean;
 }
 
-export interface UploadOptions extends FolderOptions {
+export interface UploadOptions extends FolderOptions, Pick<TransferOptions, 'multipartThreshold'> {
   /** Uploads what symbolic links point to. Otherwise they are skipped. */
   readonly followSymlinks?: boolean;
 }

@@ -31,3 +31,8 @@ export function formatDuration(milliseconds: number): string {
   if (hours === 0) return `${minutes}m ${sixtieths(seconds)}s`;
   return hours < 24 ? `${hours}h ${sixtieths(minutes)}m` : `${Math.floor(hours / 24)}d ${hours % 24}h`;
 }
+
+/** `3 denied, 1 missing` */
+export function formatCounts(counts: Iterable<readonly [name: string, count: number]>): string {
+  return Array.from(counts, ([name, count]) => `${formatCount(count)} ${name}`).join(', ');
+}

@@ -66,7 +66,7 @@ describe('start and status', () => {
     assert.deepEqual([look.code, executionArn, status, progress.totalObjects], [0, running.arn, 'RUNNING', 3]);
     assert.match(look.stderr, /is running: 3 of 3 objects done/);
 
-    const following = cli(['status', scanId, '--follow']);
+    const following = cli(['status', scanId, '--wait']);
     finish.release();
     const { code, stdout } = await following;
     assert.deepEqual([code, JSON.parse(stdout).output], [0, running.outcome.output]);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { appendFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { byteSize } from '../../lib/cli/option-values.ts';
+import { byteSize } from '../../lib/cli/options/values.ts';
 import { jsonLines, runCli } from '../support/cli.ts';
 import { hashedRow, writeScan } from '../support/write-scan.ts';
 

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { stripVTControlCharacters } from 'node:util';
+import { liveLine, plainLine } from '../../lib/cli/formats/progress-line.ts';
 import { withoutSecrets } from '../../lib/cli/messages.ts';
-import { liveLine, plainLine } from '../../lib/cli/progress-line.ts';
 import { parseS3Uri } from '../../lib/s3/s3-uri.ts';
 import { formatBytes, formatCount, formatDuration } from '../../lib/support/format.ts';
 import { printable } from '../../lib/support/printable.ts';

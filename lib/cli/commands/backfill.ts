@@ -4,12 +4,12 @@ import { parseTableName } from '../../postgres/table-name.ts';
 import type { ConnectionSettings } from '../../s3/connection.ts';
 import type { Scan } from '../../scan/open-scan.ts';
 import { countOf, formatCount } from '../../support/format.ts';
-import { addConnectionOptions } from '../connection.ts';
-import { databaseUrlOf, databaseUrlOption } from '../database-options.ts';
 import { ExitCode } from '../exit-code.ts';
 import { examples } from '../help.ts';
 import { say, warn } from '../messages.ts';
-import { nonEmpty } from '../option-values.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { databaseUrlOf, databaseUrlOption } from '../options/database.ts';
+import { nonEmpty } from '../options/values.ts';
 import { withProgress } from '../progress.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
 import { scanArgument, warnOfUnhashed, withScan } from '../scan-input.ts';
@@ -40,8 +40,8 @@ export function registerBackfill(program: Command): void {
     )
     .addArgument(scanArgument())
     .addOption(databaseUrlOption())
-    .requiredOption('--table <name>', 'written as in SQL, with or without a schema')
-    .requiredOption('--key-column <name>', "the column that holds each object's key", nonEmpty)
+    .requiredOption('--table <name>', 'your table, written as in SQL (required)')
+    .requiredOption('--key-column <name>', "the column that holds each object's key (required)", nonEmpty)
     .option('--sha256-column <name>', 'the column to fill: bytea, or text for hex digits', nonEmpty, 'sha256')
     .option('--bucket-column <name>', "match only rows that have the scan's bucket in this column", nonEmpty)
     .option('--key-prefix <prefix>', 'what the keys in S3 begin with, and those in the column leave out')

@@ -4,13 +4,13 @@ import type { Connection, ConnectionSettings } from '../../s3/connection.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import { formatS3Uri, parseS3Uri, type S3Uri } from '../../s3/s3-uri.ts';
 import { UsageError } from '../../support/errors.ts';
-import { addConnectionOptions, withConnection } from '../connection.ts';
+import { withConnection } from '../connection.ts';
 import type { ExitCode } from '../exit-code.ts';
-import { addFilterOptions } from '../filter-options.ts';
 import { examples } from '../help.ts';
 import { say } from '../messages.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { addSourceOptions, nothingIn, type SourceOptions, sourceOf } from '../options/source.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
-import { addSourceFileOptions, nothingIn, type SourceOptions, sourceOf } from '../source-options.ts';
 import { addTransferOptions, runTransfer, type Transfer, type TransferFlags } from '../transfers.ts';
 
 interface CpOptions extends ConnectionSettings, SourceOptions, TransferFlags {
@@ -35,8 +35,7 @@ export function registerCp(program: Command): void {
     )
     .action((from: string, to: string, options: CpOptions) => runCommand((context) => cp(from, to, options, context)));
   addTransferOptions(command, "of the copies (default: each source's own)");
-  addSourceFileOptions(command, 'a path, an s3:// URI, or - for standard input');
-  addConnectionOptions(addFilterOptions(command));
+  addConnectionOptions(addSourceOptions(command));
 }
 
 async function cp(from: string, to: string, options: CpOptions, context: CommandContext): Promise<ExitCode> {

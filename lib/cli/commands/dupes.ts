@@ -1,19 +1,17 @@
 import { type Command, Option } from 'commander';
-import { addConnectionOptions } from '../connection.ts';
 import type { DupesOptions } from '../dupes-output.ts';
 import { examples } from '../help.ts';
-import { byteSize, formatOption, nonEmpty, wholeNumber } from '../option-values.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { byteSize, formatOption, wholeNumber } from '../options/values.ts';
 import { runCommand } from '../run-command.ts';
+import { scansArgument } from '../scan-input.ts';
 
 export function registerDupes(program: Command): void {
   const command = program
     .command('dupes')
     .summary('find the duplicates in one or several scans')
     .description('Print the groups of identical objects, most reclaimable bytes first.')
-    .argument('<scan...>', 'complete scans: folders, or s3://BUCKET/PREFIX', (text, earlier: string[] = []) => [
-      ...earlier,
-      nonEmpty(text),
-    ])
+    .addArgument(scansArgument())
     .addOption(formatOption(['table', 'jsonl', 'csv', 'html']))
     .addOption(
       new Option('--min-size <size>', 'leave out smaller objects: 500, 10kB, 1.5GiB; 0 includes empty ones')

@@ -1,19 +1,20 @@
 import type { Command } from 'commander';
 import { HASHER } from '../../reports/cost/hasher-model.ts';
 import type { ConnectionSettings } from '../../s3/connection.ts';
-import { addConnectionOptions, withConnection } from '../connection.ts';
+import { withConnection } from '../connection.ts';
 import { ExitCode } from '../exit-code.ts';
 import { examples } from '../help.ts';
 import { say } from '../messages.ts';
-import { formatOption, wholeNumber } from '../option-values.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { addReadingOptions, type ReadingOptions, requestOf } from '../options/reading.ts';
+import { addSourceOptions, type SourceOptions, sourceArgument, sourceOf } from '../options/source.ts';
+import { formatOption, wholeNumber } from '../options/values.ts';
 import { withProgress } from '../progress.ts';
-import { addReadingOptions, type ReadingOptions, requestOf } from '../reading-options.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
-import { addSourceOptions, type SourceOptions, sourceOf } from '../source-options.ts';
 
 interface EstimateOptions extends ConnectionSettings, SourceOptions, ReadingOptions {
   readonly format: 'table' | 'json';
-  readonly hashers: number;
+  readonly maxHashers: number;
   readonly crossRegion?: boolean;
 }
 
@@ -22,13 +23,14 @@ export function registerEstimate(program: Command): void {
     .command('estimate')
     .summary('say what a scan would take and cost')
     .description('List the sources and model the time and price of a scan on the stack. No object is read.')
-    .option('--hashers <n>', "the stack's maxHashers", wholeNumber(2, 1000), HASHER.defaultCount)
+    .addArgument(sourceArgument())
+    .option('--max-hashers <n>', "the stack's setting maxHashers", wholeNumber(2, 1000), HASHER.defaultCount)
     .option('--cross-region', 'the stack is in another region than the bucket')
     .addOption(formatOption(['table', 'json']))
     .addHelpText(
       'after',
       examples({
-        'A first scan, with 64 hashers': 'estimate s3://photos --hashers 64',
+        'A first scan, with 64 hashers': 'estimate s3://photos --max-hashers 64',
         'Only what has changed': 'estimate s3://photos --since scan',
       }),
     )
@@ -39,7 +41,7 @@ export function registerEstimate(program: Command): void {
 }
 
 async function estimate(sources: string[], options: EstimateOptions, context: CommandContext): Promise<ExitCode> {
-  const { hashers, crossRegion = false, concurrency } = options;
+  const { maxHashers: hashers, crossRegion = false, concurrency } = options;
   const { measureWorkload } = await import('../../scan/reading-less/measure-workload.ts');
   const { sampleKmsShare } = await import('../../reports/cost/kms-share.ts');
   const { estimateFormats } = await import('../../reports/cost/estimate-formats.ts');

@@ -3,16 +3,17 @@ import type { Command } from 'commander';
 import type { ConnectionSettings } from '../../s3/connection.ts';
 import { countFailures } from '../../scan/format/manifest.ts';
 import { countOf, formatBytes, formatDuration } from '../../support/format.ts';
-import { addConnectionOptions, connectionOptions, withConnection } from '../connection.ts';
+import { connectionOptions, withConnection } from '../connection.ts';
 import { ExitCode } from '../exit-code.ts';
 import { examples } from '../help.ts';
 import { say } from '../messages.ts';
-import { nonEmpty, wholeNumber } from '../option-values.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { addReadingOptions, type ReadingOptions, requestOf } from '../options/reading.ts';
+import { addSourceOptions, nothingIn, type SourceOptions, sourceArgument, sourceOf } from '../options/source.ts';
+import { nonEmpty, wholeNumber } from '../options/values.ts';
 import { withProgress } from '../progress.ts';
-import { addReadingOptions, type ReadingOptions, requestOf } from '../reading-options.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
 import { warnOfUnhashed } from '../scan-input.ts';
-import { addSourceOptions, nothingIn, type SourceOptions, sourceOf } from '../source-options.ts';
 
 interface HashOptions extends ConnectionSettings, SourceOptions, ReadingOptions {
   readonly out: string;
@@ -22,11 +23,12 @@ interface HashOptions extends ConnectionSettings, SourceOptions, ReadingOptions 
 export function registerHash(program: Command): void {
   const command = program
     .command('hash')
-    .summary('give every object its SHA-256')
+    .summary('give every object its SHA-256, on this machine')
     .description(
       'Read every object of the sources, all in one bucket, and write a scan. The same command resumes an unfinished one.',
     )
-    .requiredOption('--out <scan>', 'where to write the scan: a folder, or s3://BUCKET/PREFIX', nonEmpty)
+    .addArgument(sourceArgument())
+    .requiredOption('--out <scan>', 'where to write the scan: a folder, or s3://BUCKET/PREFIX (required)', nonEmpty)
     .option('--threads <n>', 'the most threads that hash (default: one a core, as needed)', wholeNumber(1, 1024))
     .addHelpText(
       'after',
@@ -61,7 +63,8 @@ async function hash(sources: string[], options: HashOptions, context: CommandCon
   await clearWork(options.out);
 
   const { objects, hashed, bytes, bytesRead } = scan.manifest;
-  const contents = `${countOf(hashed, 'digest')} for ${formatBytes(bytes)}${bytesRead < bytes ? ` (${formatBytes(bytesRead)} read)` : ''}`;
+  const read = bytesRead < bytes ? ` (${formatBytes(bytesRead)} read)` : '';
+  const contents = `${countOf(hashed, 'digest')} for ${formatBytes(bytes)}${read}`;
   if (scan.wasComplete) {
     say(`${scan.location} is complete already, with ${contents}. To scan again, choose a new --out.`);
   } else if (objects === 0) say(`${nothingIn([scan.manifest.request])} ${scan.location} is an empty scan.`);

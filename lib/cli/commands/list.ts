@@ -4,15 +4,16 @@ import type { Entries, SourceSpec } from '../../listing/sources/source.ts';
 import type { Connection, ConnectionSettings } from '../../s3/connection.ts';
 import { formatS3Uri } from '../../s3/s3-uri.ts';
 import { countOf, formatBytes } from '../../support/format.ts';
-import { addConnectionOptions, withConnection } from '../connection.ts';
+import { withConnection } from '../connection.ts';
 import { ExitCode } from '../exit-code.ts';
+import { type ListingLines, listingFormats } from '../formats/listing.ts';
 import { examples } from '../help.ts';
-import { type ListingLines, listingFormats } from '../listing-formats.ts';
 import { say, warn } from '../messages.ts';
-import { formatOption, nonEmpty, wholeNumber } from '../option-values.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { addSourceOptions, nothingIn, type SourceOptions, sourceArgument, sourcesOf } from '../options/source.ts';
+import { formatOption, nonEmpty, wholeNumber } from '../options/values.ts';
 import { withProgress } from '../progress.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
-import { addSourceOptions, nothingIn, type SourceOptions, sourcesOf } from '../source-options.ts';
 
 interface ListOptions extends ConnectionSettings, SourceOptions {
   readonly owner?: boolean;
@@ -35,6 +36,7 @@ export function registerList(program: Command): void {
     .command('list')
     .summary('list objects, many pages at a time')
     .description('List the objects under each source, once each, and in no particular order without --sort.')
+    .addArgument(sourceArgument())
     .option('--delimiter <text>', 'show folders in place of the keys below them', nonEmpty)
     .option('--sort', "print in S3's order, once the listing is done")
     .option('--owner', "add each object's owner to jsonl and csv")

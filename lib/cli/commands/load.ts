@@ -8,12 +8,13 @@ import type { Scan } from '../../scan/open-scan.ts';
 import type { Uploads } from '../../scan/open-uploads.ts';
 import { countOf, formatCount } from '../../support/format.ts';
 import { untilAborted } from '../../support/until-aborted.ts';
-import { addConnectionOptions, withLazyConnection } from '../connection.ts';
-import { DEFAULT_TABLE, databaseUrlOf, databaseUrlOption } from '../database-options.ts';
+import { withLazyConnection } from '../connection.ts';
 import { ExitCode } from '../exit-code.ts';
 import { examples } from '../help.ts';
 import { say, warn } from '../messages.ts';
-import { nonEmpty } from '../option-values.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { DEFAULT_TABLE, databaseUrlOf, databaseUrlOption } from '../options/database.ts';
+import { nonEmpty } from '../options/values.ts';
 import { withProgress } from '../progress.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
 import { warnOfUnhashed } from '../scan-input.ts';
@@ -40,14 +41,14 @@ const ACTIVITIES: Record<LoadStep, string | undefined> = {
 export function registerLoad(program: Command): void {
   const command = program
     .command('load')
-    .summary('load a scan, or upload files, into PostgreSQL')
+    .summary('load digests into a PostgreSQL table of their own')
     .description(
       'Load a scan, or the files that hashUploads wrote, into PostgreSQL in one transaction, creating the table if need be. ' +
         'Each key ends at its newest observation, so scans can be loaded in any order, and again.',
     )
     .argument('<scan>', 'a complete scan, uploads/ or one day of it: a folder, or s3://BUCKET/PREFIX', nonEmpty)
     .addOption(databaseUrlOption())
-    .option('--table <name>', 'written as in SQL, with or without a schema', DEFAULT_TABLE)
+    .option('--table <name>', 'the table to load, written as in SQL', DEFAULT_TABLE)
     .addHelpText(
       'after',
       examples({

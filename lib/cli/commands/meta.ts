@@ -2,16 +2,17 @@ import type { Command } from 'commander';
 import type { MetadataFailure } from '../../bulk/metadata.ts';
 import type { SourceSpec } from '../../listing/sources/source.ts';
 import type { Connection, ConnectionSettings } from '../../s3/connection.ts';
-import { countOf, formatCount } from '../../support/format.ts';
-import { addConnectionOptions, withConnection } from '../connection.ts';
+import { countOf, formatCounts } from '../../support/format.ts';
+import { withConnection } from '../connection.ts';
 import { ExitCode } from '../exit-code.ts';
+import { metadataFormats } from '../formats/metadata.ts';
 import { examples } from '../help.ts';
 import { say, warn } from '../messages.ts';
-import { metadataFormats } from '../metadata-formats.ts';
-import { formatOption } from '../option-values.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { addSourceOptions, nothingIn, type SourceOptions, sourceArgument, sourcesOf } from '../options/source.ts';
+import { formatOption } from '../options/values.ts';
 import { withProgress } from '../progress.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
-import { addSourceOptions, nothingIn, type SourceOptions, sourcesOf } from '../source-options.ts';
 
 interface MetaOptions extends ConnectionSettings, SourceOptions {
   readonly format: keyof typeof metadataFormats;
@@ -27,6 +28,7 @@ export function registerMeta(program: Command): void {
     .command('meta')
     .summary('print the content type and user metadata of objects')
     .description('Send a HEAD for each object under each source, and print a row for it, in no particular order.')
+    .addArgument(sourceArgument())
     .addOption(formatOption(Object.keys(metadataFormats)))
     .addHelpText(
       'after',
@@ -49,7 +51,7 @@ function meta(args: string[], options: MetaOptions, context: CommandContext): Pr
     );
     if (tally.objects === 0) say(nothingIn(sources));
     if (tally.failures.size === 0) return ExitCode.done;
-    const reasons = Array.from(tally.failures, ([reason, count]) => `${formatCount(count)} ${reason}`).join(', ');
+    const reasons = formatCounts(tally.failures);
     warn(`Of ${countOf(tally.objects, 'object')}, some gave no metadata: ${reasons}. Their rows have a reason.`);
     return ExitCode.partial;
   });

@@ -1,22 +1,19 @@
 import { type Command, Option } from 'commander';
-import { addDeletingOptions } from '../confirm.ts';
-import { addConnectionOptions } from '../connection.ts';
+import type { PruneApplyOptions, PrunePlanOptions } from '../deleting/prune.ts';
 import { examples } from '../help.ts';
-import { byteSize, nonEmpty } from '../option-values.ts';
-import type { PruneApplyOptions, PrunePlanOptions } from '../prune-run.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { addDeletingOptions } from '../options/deleting.ts';
+import { byteSize, collect, nonEmpty } from '../options/values.ts';
 import { runCommand } from '../run-command.ts';
-
-function collect(text: string, earlier: string[] = []): string[] {
-  return [...earlier, nonEmpty(text)];
-}
+import { scansArgument } from '../scan-input.ts';
 
 function registerPlan(prune: Command): Command {
   return prune
     .command('plan')
     .summary('write a plan that you can read and edit')
     .description('Choose a keeper in each group of duplicates, and write one line for each copy to remove.')
-    .argument('<scan...>', 'complete scans: folders, or s3://BUCKET/PREFIX', collect)
-    .requiredOption('--out <file>', 'the plan, which must not exist yet', nonEmpty)
+    .addArgument(scansArgument())
+    .requiredOption('--out <file>', 'the plan, which must not exist yet (required)', nonEmpty)
     .option('--keep-prefix <prefix>', 'never remove keys that start with this, and prefer them; repeatable', collect)
     .addOption(
       new Option('--keep <rule>', 'which copy stays').choices(['oldest', 'newest', 'shortest-key']).default('oldest'),
@@ -28,7 +25,7 @@ function registerPlan(prune: Command): Command {
       examples({ 'Keep the originals': 'prune plan scan --keep-prefix originals/ --out plan.jsonl' }),
     )
     .action((scans: string[], options: PrunePlanOptions) =>
-      runCommand(async (context) => (await import('../prune-run.ts')).writePlan(scans, options, context)),
+      runCommand(async (context) => (await import('../deleting/prune.ts')).writePlan(scans, options, context)),
     );
 }
 
@@ -47,7 +44,7 @@ function registerApply(prune: Command): Command {
       examples({ Rehearse: 'prune apply plan.jsonl --dry-run', Delete: 'prune apply plan.jsonl --yes' }),
     )
     .action((file: string, options: PruneApplyOptions) =>
-      runCommand(async (context) => (await import('../prune-run.ts')).applyPlanFile(file, options, context)),
+      runCommand(async (context) => (await import('../deleting/prune.ts')).applyPlanFile(file, options, context)),
     );
 }
 

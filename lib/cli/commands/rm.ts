@@ -1,17 +1,18 @@
 import { type Command, Option } from 'commander';
-import { addDeletingOptions } from '../confirm.ts';
-import { addConnectionOptions } from '../connection.ts';
+import type { RmOptions } from '../deleting/remove-folders.ts';
 import { examples } from '../help.ts';
-import { wholeNumber } from '../option-values.ts';
-import type { RmOptions } from '../rm-run.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { addDeletingOptions } from '../options/deleting.ts';
+import { addSourceOptions } from '../options/source.ts';
+import { wholeNumber } from '../options/values.ts';
 import { runCommand } from '../run-command.ts';
-import { addSourceOptions } from '../source-options.ts';
 
 export function registerRm(program: Command): void {
   const command = program
     .command('rm')
     .summary('delete a folder, 1,000 objects a request')
-    .description('Delete the objects in a folder. "logs" means "logs/", so "logs-old/" stays.');
+    .description('Delete the objects in a folder. "logs" means "logs/", so "logs-old/" stays.')
+    .argument('[folder...]', 's3://BUCKET/FOLDER, all in one bucket');
   addDeletingOptions(command)
     .option('--whole-bucket', "allow a bucket's root as the folder")
     .addOption(
@@ -27,8 +28,9 @@ export function registerRm(program: Command): void {
       }),
     )
     .action((folders: string[], options: RmOptions) =>
-      runCommand(async (context) => (await import('../rm-run.ts')).removeFolders(folders, options, context)),
+      runCommand(async (context) =>
+        (await import('../deleting/remove-folders.ts')).removeFolders(folders, options, context),
+      ),
     );
   addConnectionOptions(addSourceOptions(command));
-  for (const argument of command.registeredArguments) argument.description = 's3://BUCKET/FOLDER, all in one bucket';
 }

@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { parseS3Uri, prefixesByBucket } from '../../s3/s3-uri.ts';
 import { UsageError } from '../../support/errors.ts';
 import type { ExecutionInput } from '../../workflow/execution-input.ts';
@@ -7,8 +7,10 @@ import { addDeploymentOptions, type DeploymentOptions, scanId } from '../deploye
 import { ExitCode } from '../exit-code.ts';
 import { examples } from '../help.ts';
 import { say } from '../messages.ts';
+import { requesterPaysOption } from '../options/connection.ts';
+import { addReadingOptions } from '../options/reading.ts';
+import { addSourceFileOptions } from '../options/source.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
-import { addSourceFileOptions } from '../source-options.ts';
 
 interface StartOptions extends DeploymentOptions, Omit<ExecutionInput, 'bucket' | 'prefixes'> {
   readonly wait: boolean;
@@ -26,13 +28,9 @@ export function registerStart(program: Command): void {
     .description("Start a scan on the deployed stack, follow it, and print the execution's output as JSON.")
     .argument('<source...>', 's3://BUCKET or s3://BUCKET/PREFIX, all in one bucket')
     .option('--scan-id <id>', 'name the scan, or resume the unfinished one of this name', scanId)
-    .option('--since <id>', 'keep the digests of unchanged objects from this scan, or from "latest"', scanId)
-    .option('--only-candidates', 'do not read objects of a size that no other has')
     .option('--max-cost-usd <dollars>', 'read nothing if the estimate is above this', dollars)
-    .option('--force-read', 'read objects even if S3 has their SHA-256')
-    .option('--include-infrequent-access', 'also read the storage classes that charge for retrieval')
     .option('--allow-cross-region', "accept the transfer charges of a bucket outside the stack's region")
-    .option('--requester-pays', 'accept the charges of a Requester Pays bucket')
+    .addOption(requesterPaysOption())
     .option('--no-wait', "print the execution's ARN and leave it running")
     .addHelpText(
       'after',
@@ -42,7 +40,9 @@ export function registerStart(program: Command): void {
       }),
     )
     .action((sources: string[], options: StartOptions) => runCommand((context) => start(sources, options, context)));
-  addDeploymentOptions(addSourceFileOptions(command, 'an s3:// URI'));
+  const since = new Option('--since <id>', 'keep the digests of unchanged objects from this scan, or from "latest"');
+  addSourceFileOptions(command, 'an s3:// URI');
+  addDeploymentOptions(addReadingOptions(command, since.argParser(scanId)));
 }
 
 async function inputOf(sources: string[], options: StartOptions): Promise<ExecutionInput> {
@@ -59,7 +59,6 @@ async function start(sources: string[], options: StartOptions, context: CommandC
   const { withDeployment } = await import('../deployed/deployment.ts');
   const { ScanWatch } = await import('../deployed/scan-watch.ts');
   const { tellStatus } = await import('../deployed/verdict.ts');
-  const print = (value: object): Promise<void> => context.output.write(`${JSON.stringify(value, null, 2)}\n`);
 
   return withDeployment(options, async (deployment) => {
     context.signal.throwIfAborted();
@@ -67,11 +66,11 @@ async function start(sources: string[], options: StartOptions, context: CommandC
     say(`Started ${executionArn}`);
     if (!options.wait) {
       say(`To follow it: ${followCommand(options, input.scanId)}`);
-      await print({ executionArn });
+      await context.output.writeJson({ executionArn });
       return ExitCode.done;
     }
     const status = await new ScanWatch(deployment, executionArn).follow(context);
-    if (status.output) await print(status.output);
+    if (status.output) await context.output.writeJson(status.output);
     return tellStatus(options, status);
   });
 }

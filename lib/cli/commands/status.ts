@@ -8,7 +8,7 @@ import { examples } from '../help.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
 
 interface StatusOptions extends DeploymentOptions {
-  readonly follow?: boolean;
+  readonly wait?: boolean;
 }
 
 export function registerStatus(program: Command): void {
@@ -17,10 +17,10 @@ export function registerStatus(program: Command): void {
     .summary('show how a scan on the deployed stack stands')
     .description("Print a deployed scan's state, progress and output as JSON.")
     .argument('[scan-id]', 'default: the newest scan, scheduled or not', scanId)
-    .option('--follow', 'show progress until the scan ends')
+    .option('--wait', 'show progress until the scan ends')
     .addHelpText(
       'after',
-      examples({ 'The newest scan': 'status', 'Wait for one scan to end': 'status photos-2027-01 --follow' }),
+      examples({ 'The newest scan': 'status', 'Wait for one scan to end': 'status photos-2027-01 --wait' }),
     )
     .action((id: string | undefined, options: StatusOptions) => runCommand((context) => status(id, options, context)));
   addDeploymentOptions(command);
@@ -31,19 +31,18 @@ async function status(id: string | undefined, options: StatusOptions, context: C
   const { withDeployment } = await import('../deployed/deployment.ts');
   const { ScanWatch } = await import('../deployed/scan-watch.ts');
   const { tellStatus, tellSummary } = await import('../deployed/verdict.ts');
-  const print = (value: object): Promise<void> => context.output.write(`${JSON.stringify(value, null, 2)}\n`);
 
   return withDeployment(options, async (deployment) => {
     const executionArn = await (id ? executionOfScan(deployment.workOf, id) : deployment.newest());
     if (executionArn) {
       const watch = new ScanWatch(deployment, executionArn);
-      const found = await (options.follow ? watch.follow(context) : watch.look());
-      await print(found);
+      const found = await (options.wait ? watch.follow(context) : watch.look());
+      await context.output.writeJson(found);
       return tellStatus(options, found);
     }
     if (!id) throw new UsageError('The stack has run no scan in the last 90 days. Begin one with "bucketsum start".');
     const output = await summaryOfOld(deployment, id);
-    await print({ scanId: id, status: 'SUCCEEDED', output });
+    await context.output.writeJson({ scanId: id, status: 'SUCCEEDED', output });
     return tellSummary(output);
   });
 }

@@ -4,11 +4,12 @@ import { MAX_REQUEST_BYTES } from '../../bulk/transfer/transfer.ts';
 import type { Filter } from '../../listing/sources/filter.ts';
 import type { ConnectionSettings } from '../../s3/connection.ts';
 import { parseS3Uri } from '../../s3/s3-uri.ts';
-import { addConnectionOptions, withConnection } from '../connection.ts';
+import { withConnection } from '../connection.ts';
 import type { ExitCode } from '../exit-code.ts';
-import { addFilterOptions, filterOf } from '../filter-options.ts';
 import { examples } from '../help.ts';
-import { byteSize, nonEmpty } from '../option-values.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { addFilterOptions, filterOf } from '../options/filter.ts';
+import { byteSize, nonEmpty } from '../options/values.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
 import { addTransferOptions, runTransfer, type Transfer, type TransferFlags } from '../transfers.ts';
 

@@ -2,15 +2,17 @@ import type { Command } from 'commander';
 import type { SourceSpec } from '../../listing/sources/source.ts';
 import type { UsageOptions, UsageRow } from '../../reports/usage/usage.ts';
 import type { Connection, ConnectionSettings } from '../../s3/connection.ts';
+import { formatS3Uri } from '../../s3/s3-uri.ts';
 import { countOf, formatBytes } from '../../support/format.ts';
-import { addConnectionOptions, withConnection } from '../connection.ts';
+import { withConnection } from '../connection.ts';
 import { ExitCode } from '../exit-code.ts';
 import { examples } from '../help.ts';
 import { say, warn } from '../messages.ts';
-import { formatOption, nonEmpty, wholeNumber } from '../option-values.ts';
+import { addConnectionOptions } from '../options/connection.ts';
+import { addSourceOptions, nothingIn, type SourceOptions, sourceArgument, sourcesOf } from '../options/source.ts';
+import { formatOption, nonEmpty, wholeNumber } from '../options/values.ts';
 import { withProgress } from '../progress.ts';
 import { type CommandContext, runCommand } from '../run-command.ts';
-import { addSourceOptions, nothingIn, type SourceOptions, sourcesOf } from '../source-options.ts';
 
 /** A key of 1,024 bytes has no more folders than this. */
 const MAX_DEPTH = 1024;
@@ -31,6 +33,7 @@ export function registerUsage(program: Command): void {
     .command('usage')
     .summary('count objects and bytes by folder and storage class')
     .description('Add up the current objects under each source. Each folder includes all below it.')
+    .addArgument(sourceArgument())
     .option(
       '--depth <n>',
       "levels of folders, from the bucket's top (default: one below the source)",
@@ -101,7 +104,8 @@ async function addUp(
       totals.add(source.bucket, objects);
       tally.objects += objects.length;
       for (const { size } of objects) tally.bytes += size;
-      for (const { key, reason } of unavailable) if (++tally.unavailable <= UNAVAILABLE_SHOWN) say(`${reason}: ${key}`);
+      for (const { key, reason } of unavailable)
+        if (++tally.unavailable <= UNAVAILABLE_SHOWN) say(`${reason}: ${formatS3Uri(source.bucket, key)}`);
     }
   }
   return totals.rows();

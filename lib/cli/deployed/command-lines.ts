@@ -27,7 +27,7 @@ export function resumeCommand(options: DeploymentOptions, input: ExecutionInput,
 }
 
 export function followCommand(options: DeploymentOptions, scanId: string | undefined): string {
-  return commandLine(['bucketsum', 'status', ...(scanId ? [scanId] : [])], { follow: true, ...target(options) });
+  return commandLine(['bucketsum', 'status', ...(scanId ? [scanId] : [])], { wait: true, ...target(options) });
 }
 
 export function stopCommand({ profile, endpointUrl }: DeploymentOptions, executionArn: string): string {

@@ -37,6 +37,11 @@ function unwrap(cause: string): string {
   }
 }
 
+/** Step Functions may not show an execution in the first moments after its start. */
+export function isNotYetVisible(error: unknown): boolean {
+  return error instanceof Error && error.cause instanceof Error && error.cause.name === 'ExecutionDoesNotExist';
+}
+
 /** A deployed state machine and its results bucket. */
 export class Deployment {
   readonly options: DeploymentOptions;

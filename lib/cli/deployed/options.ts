@@ -1,6 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { ConnectionSettings } from '../../s3/connection.ts';
-import { httpUrl, nonEmpty } from '../option-values.ts';
+import { addOptionGroup } from '../help.ts';
+import { profileOption } from '../options/connection.ts';
+import { httpUrl, nonEmpty } from '../options/values.ts';
 
 export const DEFAULT_STACK = 'Bucketsum';
 
@@ -20,15 +22,13 @@ export function scanId(text: string): string {
 }
 
 export function addDeploymentOptions(command: Command): Command {
-  const options = [
+  return addOptionGroup(command, 'Deployment', [
     new Option('--stack <name>', 'the CloudFormation stack').default(DEFAULT_STACK).argParser(nonEmpty),
     new Option('--state-machine <arn>', 'the state machine of a construct in your own app')
       .argParser(stateMachineArn)
       .conflicts('stack'),
-    new Option('--profile <name>', 'a profile of your AWS configuration').argParser(nonEmpty),
+    profileOption(),
     new Option('--region <region>', "the stack's region").argParser(nonEmpty),
     new Option('--endpoint-url <url>', 'one endpoint for CloudFormation, Step Functions and S3').argParser(httpUrl),
-  ];
-  for (const option of options) command.addOption(option.helpGroup('Deployment:'));
-  return command;
+  ]);
 }

@@ -3,12 +3,12 @@ import { readJson } from '../../scan/store/json-files.ts';
 import { BucketsumError, messageOf } from '../../support/errors.ts';
 import { scanOfExecution } from '../../workflow/execution-links.ts';
 import { PROGRESS_PATH, type ScanProgress } from '../../workflow/scan-progress.ts';
+import type { ProgressCounters } from '../formats/progress-line.ts';
 import { warn } from '../messages.ts';
 import { withProgress } from '../progress.ts';
-import type { ProgressCounters } from '../progress-line.ts';
 import type { CommandContext } from '../run-command.ts';
 import { followCommand, stopCommand } from './command-lines.ts';
-import type { Deployment, Execution } from './deployment.ts';
+import { type Deployment, type Execution, isNotYetVisible } from './deployment.ts';
 
 const POLL_MS = { first: 250, most: 5000, growth: 1.5 };
 
@@ -55,9 +55,7 @@ export class ScanWatch {
   async #poll(signal: AbortSignal): Promise<ScanStatus> {
     for (let ms = POLL_MS.first; ; ms = Math.min(POLL_MS.most, ms * POLL_MS.growth)) {
       const status = await this.look().catch((error: unknown) => {
-        // Step Functions may not show an execution in the first moments after its start.
-        const { cause } = error as Error;
-        if (ms === POLL_MS.most || !(cause instanceof Error && cause.name === 'ExecutionDoesNotExist')) throw error;
+        if (ms === POLL_MS.most || !isNotYetVisible(error)) throw error;
       });
       if (status && status.status !== 'RUNNING') return status;
       await sleep(ms, undefined, { signal });

@@ -1,22 +1,7 @@
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
-import { type Command, Option } from 'commander';
-import { UsageError } from '../support/errors.ts';
-import { wholeNumber } from './option-values.ts';
-
-export interface DeletingOptions {
-  readonly dryRun?: boolean;
-  readonly yes?: boolean;
-  readonly rate?: number;
-}
-
-/** Adds the flags of a command that deletes. */
-export function addDeletingOptions(command: Command): Command {
-  return command
-    .option('--dry-run', 'show what would go, and delete nothing')
-    .option('--yes', 'do not ask first')
-    .addOption(new Option('--rate <n>', 'the most objects a second').argParser(wholeNumber(1, 1_000_000)));
-}
+import { UsageError } from '../../support/errors.ts';
+import type { DeletingOptions } from '../options/deleting.ts';
 
 /** Whether `confirm` is needed. Refuses at once if it is, and nobody could answer. */
 export function mustAsk({ dryRun, yes }: DeletingOptions): boolean {

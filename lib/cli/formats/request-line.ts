@@ -1,5 +1,5 @@
-import type { RequestReport } from '../s3/connection.ts';
-import { formatS3Uri } from '../s3/s3-uri.ts';
+import type { RequestReport } from '../../s3/connection.ts';
+import { formatS3Uri } from '../../s3/s3-uri.ts';
 
 /** `name=value` pairs, with the location last and quoted, as it can hold anything. */
 export function requestLine(report: RequestReport): string {

@@ -1,21 +1,26 @@
 import { type Command, Option } from 'commander';
-import type { SourceSpec } from '../listing/sources/source.ts';
-import type { ScanRequest } from '../scan/scan-request.ts';
-import { nonEmpty } from './option-values.ts';
-import { absolute } from './source-options.ts';
+import type { SourceSpec } from '../../listing/sources/source.ts';
+import type { ScanRequest } from '../../scan/scan-request.ts';
+import { addOptionGroup } from '../help.ts';
+import { absolute } from './source.ts';
+import { nonEmpty } from './values.ts';
 
 export type ReadingOptions = Pick<ScanRequest, 'since' | 'onlyCandidates' | 'forceRead' | 'includeInfrequentAccess'>;
 
+function sinceScanOption(): Option {
+  return new Option('--since <scan>', 'keep the digests of objects that are unchanged since this scan').argParser(
+    nonEmpty,
+  );
+}
+
 /** Adds the flags that decide which objects a scan reads. */
-export function addReadingOptions(command: Command): Command {
-  const options = [
-    new Option('--since <scan>', 'keep the digests of objects that are unchanged since this scan').argParser(nonEmpty),
+export function addReadingOptions(command: Command, since = sinceScanOption()): Command {
+  return addOptionGroup(command, 'What is read', [
+    since,
     new Option('--only-candidates', 'skip objects of a size that no other has, as they cannot be copies'),
     new Option('--force-read', 'read objects even if S3 holds their SHA-256'),
     new Option('--include-infrequent-access', 'read the storage classes that charge for retrieval'),
-  ];
-  for (const option of options) command.addOption(option.helpGroup('What is read:'));
-  return command;
+  ]);
 }
 
 export function requestOf(source: SourceSpec, options: ReadingOptions): ScanRequest {

@@ -1,12 +1,13 @@
 import { resolve } from 'node:path';
-import { type Command, Option } from 'commander';
-import type { Filter } from '../listing/sources/filter.ts';
-import type { KeyFile, SourceSpec } from '../listing/sources/source.ts';
-import type { Connection } from '../s3/connection.ts';
-import { formatS3Uri, isS3Uri, parseS3Uri, prefixesByBucket } from '../s3/s3-uri.ts';
-import { UsageError } from '../support/errors.ts';
-import { addFilterOptions, filterOf } from './filter-options.ts';
-import { nonEmpty } from './option-values.ts';
+import { Argument, type Command, Option } from 'commander';
+import type { Filter } from '../../listing/sources/filter.ts';
+import type { KeyFile, SourceSpec } from '../../listing/sources/source.ts';
+import type { Connection } from '../../s3/connection.ts';
+import { formatS3Uri, isS3Uri, parseS3Uri, prefixesByBucket } from '../../s3/s3-uri.ts';
+import { UsageError } from '../../support/errors.ts';
+import { addOptionGroup } from '../help.ts';
+import { addFilterOptions, filterOf } from './filter.ts';
+import { nonEmpty } from './values.ts';
 
 export interface SourceOptions extends Filter {
   readonly keys?: string;
@@ -27,13 +28,19 @@ export function addSourceFileOptions(command: Command, places: string): Command 
     new Option('--keys-encoding <encoding>', 'its encoding, if it is not Unicode, such as windows-1252'),
     new Option('--inventory <manifest>', "an S3 Inventory's manifest.json, in place of a listing").conflicts('keys'),
   ];
-  for (const option of options) command.addOption(option.argParser(nonEmpty).helpGroup('Source:'));
-  return command;
+  return addOptionGroup(
+    command,
+    'Source',
+    options.map((option) => option.argParser(nonEmpty)),
+  );
 }
 
-/** Adds the `[source...]` argument, and the flags that choose among its objects. */
+export function sourceArgument(): Argument {
+  return new Argument('[source...]', 's3://BUCKET or s3://BUCKET/PREFIX; the prefix is taken literally');
+}
+
+/** Adds the flags that choose among a source's objects. */
 export function addSourceOptions(command: Command): Command {
-  command.argument('[source...]', 's3://BUCKET or s3://BUCKET/PREFIX; the prefix is taken literally');
   return addFilterOptions(addSourceFileOptions(command, 'a path, an s3:// URI, or - for standard input'));
 }
 
@@ -59,7 +66,7 @@ export async function sourcesOf(
   const buckets = prefixesByBucket(args.map(parseS3Uri));
   const narrowing = { keys: keyFileOf(options), inventory: options.inventory && absolute(options.inventory) };
   if (narrowing.inventory && buckets.size === 0) {
-    const { bucketOfInventory } = await import('../listing/inventory/open-inventory.ts');
+    const { bucketOfInventory } = await import('../../listing/inventory/open-inventory.ts');
     buckets.set(await bucketOfInventory(connection, narrowing.inventory), []);
   }
   const filter = filterOf(options);

@@ -1,5 +1,5 @@
 import { InvalidArgumentError, Option } from 'commander';
-import { formatCount } from '../support/format.ts';
+import { formatCount } from '../../support/format.ts';
 
 export function wholeNumber(least: number, most: number): (text: string) => number {
   return (text) => {
@@ -20,6 +20,11 @@ export function nonEmpty(text: string): string {
   return text;
 }
 
+/** For a flag or an argument that may be repeated. */
+export function collect(text: string, earlier: string[] = []): string[] {
+  return [...earlier, nonEmpty(text)];
+}
+
 export function httpUrl(text: string): string {
   if (/^https?:\/\//i.test(text) && URL.canParse(text)) return text;
   throw new InvalidArgumentError('Give a URL that starts with https:// or http://, such as http://localhost:9000.');
@@ -27,7 +32,7 @@ export function httpUrl(text: string): string {
 
 /** `--format`, whose first choice is the default. */
 export function formatOption(formats: readonly string[]): Option {
-  return new Option('--format <format>', 'what to print').choices(formats).default(formats[0]);
+  return new Option('--format <format>', 'the form of the output').choices(formats).default(formats[0]);
 }
 
 /** `500`, `10kB`, `1.5GiB`. As in the sizes that are printed, `k` is 1,000; `Ki` is 1,024. */

@@ -1,23 +1,18 @@
 import { type Command, Option } from 'commander';
-import type { Filter } from '../listing/sources/filter.ts';
-import { byteSize, nonEmpty } from './option-values.ts';
-
-function collect(text: string, earlier: string[] = []): string[] {
-  return [...earlier, nonEmpty(text)];
-}
+import type { Filter } from '../../listing/sources/filter.ts';
+import { addOptionGroup } from '../help.ts';
+import { byteSize, collect, nonEmpty } from './values.ts';
 
 /** Adds the flags whose values are the `Filter` fields of the same names. */
 export function addFilterOptions(command: Command): Command {
-  const options = [
+  return addOptionGroup(command, 'Filters', [
     new Option('--include <glob>', "only keys that match, such as '*.pdf' or 'logs/**'; repeatable").argParser(collect),
     new Option('--exclude <glob>', 'no keys that match; repeatable').argParser(collect),
     new Option('--min-size <size>', 'only objects of at least this size, such as 10MB').argParser(byteSize),
     new Option('--max-size <size>', 'only objects of at most this size').argParser(byteSize),
     new Option('--older-than <age>', 'only objects modified before, such as 90d or 2026-01-31').argParser(nonEmpty),
     new Option('--newer-than <age>', 'only objects modified after').argParser(nonEmpty),
-  ];
-  for (const option of options) command.addOption(option.helpGroup('Filters:'));
-  return command;
+  ]);
 }
 
 /** The filter's share of a command's options, or undefined if none was given. */

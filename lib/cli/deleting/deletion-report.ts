@@ -1,12 +1,12 @@
-import type { DeleteOutcome } from '../bulk/delete/target.ts';
-import { type Versioning, versioningOf } from '../bulk/delete/versioning.ts';
-import type { Connection } from '../s3/connection.ts';
-import { formatS3Uri } from '../s3/s3-uri.ts';
-import { countOf, formatBytes, formatCount } from '../support/format.ts';
-import { ExitCode } from './exit-code.ts';
-import { say, warn } from './messages.ts';
-import { withProgress } from './progress.ts';
-import type { CommandContext } from './run-command.ts';
+import type { DeleteOutcome } from '../../bulk/delete/target.ts';
+import { type Versioning, versioningOf } from '../../bulk/delete/versioning.ts';
+import type { Connection } from '../../s3/connection.ts';
+import { formatS3Uri } from '../../s3/s3-uri.ts';
+import { countOf, formatBytes, formatCount } from '../../support/format.ts';
+import { ExitCode } from '../exit-code.ts';
+import { say, warn } from '../messages.ts';
+import { withProgress } from '../progress.ts';
+import type { CommandContext } from '../run-command.ts';
 
 const VERSIONING_NOTICES: Record<Versioning, string | undefined> = {
   enabled: 'has versioning, so deleting frees nothing until a lifecycle rule expires the noncurrent versions.',

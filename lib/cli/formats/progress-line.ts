@@ -1,4 +1,4 @@
-import { countOf, formatBytes, formatCount, formatDuration } from '../support/format.ts';
+import { countOf, formatBytes, formatCount, formatDuration } from '../../support/format.ts';
 
 /** What is done so far. Totals may be set, or raised, at any time. */
 export interface ProgressCounters {

@@ -1,5 +1,5 @@
 import { Option } from 'commander';
-import { UsageError } from '../support/errors.ts';
+import { UsageError } from '../../support/errors.ts';
 
 export const DEFAULT_TABLE = 's3_objects';
 

@@ -1,19 +1,20 @@
-import { ApplyLog, type LogEntry, logText } from '../bulk/prune/apply-log.ts';
-import { applyPlan, type CheckedPlan, openPlan } from '../bulk/prune/apply-plan.ts';
-import { makePlan } from '../bulk/prune/make-plan.ts';
-import type { KeepRule } from '../bulk/prune/rank-copies.ts';
-import { caveatsOf } from '../reports/duplicates/caveats.ts';
-import type { Connection, ConnectionSettings } from '../s3/connection.ts';
-import { openScan } from '../scan/open-scan.ts';
-import { countOf, formatBytes } from '../support/format.ts';
-import { untilAborted } from '../support/until-aborted.ts';
-import { confirm, type DeletingOptions, mustAsk } from './confirm.ts';
-import { withLazyConnection } from './connection.ts';
+import { ApplyLog, type LogEntry, logText } from '../../bulk/prune/apply-log.ts';
+import { applyPlan, type CheckedPlan, openPlan } from '../../bulk/prune/apply-plan.ts';
+import { makePlan } from '../../bulk/prune/make-plan.ts';
+import type { KeepRule } from '../../bulk/prune/rank-copies.ts';
+import { caveatsOf } from '../../reports/duplicates/caveats.ts';
+import type { Connection, ConnectionSettings } from '../../s3/connection.ts';
+import { openScan } from '../../scan/open-scan.ts';
+import { countOf, formatBytes } from '../../support/format.ts';
+import { untilAborted } from '../../support/until-aborted.ts';
+import { withLazyConnection } from '../connection.ts';
+import { ExitCode } from '../exit-code.ts';
+import { say, warn } from '../messages.ts';
+import type { DeletingOptions } from '../options/deleting.ts';
+import { withProgress } from '../progress.ts';
+import type { CommandContext } from '../run-command.ts';
+import { confirm, mustAsk } from './confirm.ts';
 import { amountOf, DeletionReport, warnOfVersioning } from './deletion-report.ts';
-import { ExitCode } from './exit-code.ts';
-import { say, warn } from './messages.ts';
-import { withProgress } from './progress.ts';
-import type { CommandContext } from './run-command.ts';
 
 export interface PrunePlanOptions extends ConnectionSettings {
   readonly out: string;

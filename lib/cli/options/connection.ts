@@ -1,0 +1,30 @@
+import { type Command, Option } from 'commander';
+import { addOptionGroup } from '../help.ts';
+import { factor, httpUrl, nonEmpty, wholeNumber } from './values.ts';
+
+const MAX_CONCURRENCY = 10_000;
+
+export function profileOption(): Option {
+  return new Option('--profile <name>', 'a profile of your AWS configuration').argParser(nonEmpty);
+}
+
+export function requesterPaysOption(): Option {
+  return new Option('--requester-pays', 'accept the charges of a Requester Pays bucket');
+}
+
+/** Adds the flags whose values are the `ConnectionSettings` of the same names. */
+export function addConnectionOptions(command: Command): Command {
+  return addOptionGroup(command, 'Connection', [
+    profileOption(),
+    new Option('--region <region>', 'the AWS region to ask first').argParser(nonEmpty),
+    new Option('--endpoint-url <url>', 'an S3-compatible store, addressed path-style').argParser(httpUrl),
+    new Option('--concurrency <n>', 'the most requests in flight').argParser(wholeNumber(1, MAX_CONCURRENCY)),
+    requesterPaysOption(),
+    new Option('--retries <n>', "further attempts after a request's first (default: 9)").argParser(wholeNumber(0, 100)),
+    new Option('--latency-factor <x>', 'wait this many times the usual latency (default: 8)').argParser(factor),
+    new Option('--bandwidth-factor <x>', 'wait this many times as long as bytes usually take (default: 8)').argParser(
+      factor,
+    ),
+    new Option('--verbose', 'print a line for each request: attempts, bytes, times and estimates'),
+  ]);
+}
