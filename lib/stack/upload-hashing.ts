@@ -5,7 +5,7 @@ import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { type CfnFunction, type IFunction, RecursiveLoop } from 'aws-cdk-lib/aws-lambda';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
-import { Construct } from 'constructs';
+import { Construct, type IConstruct } from 'constructs';
 import { OWN_PREFIXES, UPLOADS_PREFIX } from '../workflow/layout.ts';
 import { acknowledge } from './acknowledge.ts';
 import { allow, grantReadObjects, grantResultsKey } from './grants.ts';
@@ -39,10 +39,14 @@ function patternFor({ buckets, resultsBucket }: UploadHashingProps): EventPatter
   };
 }
 
-/** CDK does this with a function of its own, one for each stack. */
+/** CDK switches a bucket's events on with a function of its own, one for each stack. */
+export function notificationsProviderOf(stack: Stack): IConstruct | undefined {
+  return stack.node.children.find(({ node }) => node.id.startsWith('BucketNotificationsHandler'));
+}
+
 function switchOnEvents(bucket: IBucket): void {
   bucket.enableEventBridgeNotification();
-  const provider = Stack.of(bucket).node.children.find(({ node }) => node.id.startsWith('BucketNotificationsHandler'));
+  const provider = notificationsProviderOf(Stack.of(bucket));
   if (!provider) return;
   acknowledge(provider, 'IAM4', "CDK's own function for bucket notifications logs through the AWS managed policy.");
 }
