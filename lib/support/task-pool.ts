@@ -1,3 +1,6 @@
+/** The limit may rise while only long tasks are running. */
+const RECHECK_MS = 100;
+
 interface Job {
   readonly size: number;
   readonly start: (index: number) => Promise<void>;
@@ -13,6 +16,7 @@ export class TaskPool {
   readonly #limit: () => number;
   readonly #waiting: Job[] = [];
   #running = 0;
+  #recheck: NodeJS.Timeout | undefined;
 
   constructor(limit: () => number) {
     this.#limit = limit;
@@ -33,6 +37,11 @@ export class TaskPool {
       if (job.failure || job.next === job.size) this.#waiting.shift();
       else void this.#startNext(job);
     }
+    if (this.#waiting.length === 0 || this.#recheck) return;
+    this.#recheck = setTimeout(() => {
+      this.#recheck = undefined;
+      this.#fill();
+    }, RECHECK_MS).unref();
   }
 
   async #startNext(job: Job): Promise<void> {
