@@ -12,6 +12,12 @@ for (const [glob, matches, misses] of [
   ['./a//?', ['./a//\u{1f600}'], ['a/x', './a//', './a///']],
   ['[a-c][!0-9]', ['ax', 'x/c-'], ['a1', 'dx', 'a/']],
   ['a,b (1)+\\*$', ['a,b (1)+*$'], ['a,b (1)+x$']],
+  ['{3f2a}*.{txt,{md}}', ['{3f2a}-1.txt', '{3f2a}.{md}'], ['3f2a-1.txt', '{3f2a}.md']],
+  ['logs**/a', ['logs/a', 'logs-old/b/a'], ['logsa']],
+  ['{**/a,b/**/c}', ['a', 'x/a', 'b/c', 'b/x/c'], ['xa', 'b/xc']],
+  ['tmp**', ['x/tmp1'], ['tmp/a']],
+  ['[a\\-z\\]]', ['a', '-', ']'], ['b', '\\']],
+  ['x/a[+-9]b', ['x/a.b'], ['x/a/b']],
 ]) {
   it(`matches keys with ${glob}`, () => {
     assert.deepEqual(
@@ -56,6 +62,8 @@ it('refuses what it would have to guess at, and what nothing can pass', () => {
     { olderThan: '30d', newerThan: '7d' },
     { minSize: 2, maxSize: 1 },
     { include: ['{a,b'] },
+    { exclude: ['[[:digit:]]*'] },
+    { exclude: ['{2020..2024}/**'] },
   ]) {
     assert.throws(() => compileFilter(filter, NOW), { name: 'UsageError' }, JSON.stringify(filter));
   }
