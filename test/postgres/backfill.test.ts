@@ -94,6 +94,16 @@ test('after an error the finished batches stay, and the next run does the rest',
   assert.deepEqual([changed, alreadyRight, await wrongIn('halted')], [1000, 5000, 0]);
 });
 
+test('a row whose trigger undoes the update is passed over, not counted as changed', async () => {
+  await query(`
+    create table frozen (key text, sha256 bytea);
+    insert into frozen values ('docs/1'), ('docs/2');
+    create function undo() returns trigger language plpgsql as 'begin return old; end';
+    create trigger undo before update on frozen for each row when (old.key = 'docs/1') execute function undo()`);
+  const { changed, passedOver } = await fill('frozen');
+  assert.deepEqual([changed, passedOver, await wrongIn('frozen')], [1, 1, 1]);
+});
+
 test('a table that cannot be filled is refused with the way out', async () => {
   await query('create table "Bare" (key text, short varchar(32), at date); create view seen as table "Bare"');
   const refused = (table: string, options, message: RegExp) =>

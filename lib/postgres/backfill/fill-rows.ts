@@ -37,11 +37,12 @@ export async function fillRows(
      where ${by === 'place' ? AT_PLACES : 'true'} and ${isPending(table)} for no key update skip locked`,
     by === 'place' ? [digests, placesOf(rows)] : [digests],
   );
-  const { rowCount } = await client.query(
+  // A trigger may put the old value back, and the row still counts as updated.
+  const { rows: updated } = await client.query<{ lacks: boolean }>(
     `update ${table.name} own set ${table.sha256Column} = ${table.storedAs(digestOf(table))}
-     where ${AT_PLACES} and ${ROW_ID} = any($3::text[])`,
+     where ${AT_PLACES} and ${ROW_ID} = any($3::text[]) returning ${table.lacks(digestOf(table))} as lacks`,
     [digests, placesOf(locked), locked.map(({ id }) => id)],
   );
   await client.query('commit');
-  return rowCount ?? 0;
+  return updated.filter(({ lacks }) => !lacks).length;
 }
