@@ -1,7 +1,7 @@
 import type { Entries } from '../listing/sources/source.ts';
 import type { UnavailableKey } from '../listing/span.ts';
 import type { ListedObject, ObjectHead, ObjectReader, ObjectRequest } from '../s3/object-reader.ts';
-import { S3Error } from '../s3/s3-error.ts';
+import { objectError } from '../s3/s3-error.ts';
 import { mapStream } from '../support/map-stream.ts';
 import { decodeWords } from './encoded-words.ts';
 
@@ -93,7 +93,6 @@ function decoded(metadata: Record<string, string>): Record<string, string> {
 }
 
 function failureOf({ bucket, key }: ObjectRequest, size: number | undefined, error: unknown): MetadataFailure {
-  if (!(error instanceof S3Error) || error.kind === 'fatal') throw error;
-  const reason = error.kind === 'missing' || error.kind === 'denied' ? error.kind : 'error';
-  return { bucket, key, size, reason, detail: error.code };
+  const { kind, code } = objectError(error);
+  return { bucket, key, size, reason: kind === 'missing' || kind === 'denied' ? kind : 'error', detail: code };
 }

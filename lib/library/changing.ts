@@ -1,11 +1,11 @@
 import { copyObjects } from '../bulk/copy/copy-objects.ts';
 import { deleteObjects as deleteIn } from '../bulk/delete/delete-objects.ts';
 import type { DeleteResult, DeleteTarget } from '../bulk/delete/target.ts';
-import { asFolder, type TransferOptions, type TransferResult } from '../bulk/transfer/transfer.ts';
+import type { TransferOptions, TransferResult } from '../bulk/transfer/transfer.ts';
 import { uploadFolder as uploadOn } from '../bulk/upload/upload-folder.ts';
 import type { Filter } from '../listing/sources/filter.ts';
 import { entriesOf } from '../listing/sources/open-source.ts';
-import { parseS3Uri } from '../s3/s3-uri.ts';
+import { asFolder, parseS3Uri } from '../s3/s3-uri.ts';
 import { runsByBucket } from './names.ts';
 import type { Many, ObjectName, Options } from './options.ts';
 import { type Session, streamResults } from './stream-results.ts';

@@ -1,5 +1,6 @@
 import { connect } from '../s3/connect.ts';
 import type { Connection } from '../s3/connection.ts';
+import { Halt } from '../support/halt.ts';
 import type { Options } from './options.ts';
 
 const PROGRESS_EVERY_MS = 250;
@@ -19,8 +20,8 @@ export async function* streamResults<T>(
 ): AsyncGenerator<T, void> {
   options.signal?.throwIfAborted();
   const connection = await connect(options);
-  const left = new AbortController();
-  const signal = options.signal ? AbortSignal.any([options.signal, left.signal]) : left.signal;
+  const left = new Halt(options.signal);
+  const { signal } = left;
   const meter = { objects: 0, bytes: 0 };
   let objects = 0;
   const report = (): void => options.onProgress?.({ objects, bytes: meter.bytes });
@@ -28,7 +29,7 @@ export async function* streamResults<T>(
     try {
       report();
     } catch (error) {
-      left.abort(error);
+      left.stop(error);
     }
   }, PROGRESS_EVERY_MS).unref();
 
@@ -43,7 +44,7 @@ export async function* streamResults<T>(
         isTaken = true;
       } finally {
         // Before the work is closed, which waits for its requests.
-        if (!isTaken) left.abort();
+        if (!isTaken) left.stop();
       }
     }
     signal.throwIfAborted();

@@ -1,8 +1,8 @@
+import { countLeading } from '../support/count-leading.ts';
 import { type Alphabet, Palette } from './alphabet.ts';
 import { type Branch, totalChance } from './fork.ts';
 import { type Bytes, sharedLength } from './key-bytes.ts';
 import type { KeyTree } from './key-tree.ts';
-import { countLeading } from './page.ts';
 import { branchAt, Ruler, type Step } from './ruler.ts';
 import { SAMPLES_PER_PAGE, type Trail } from './trail.ts';
 

@@ -1,7 +1,8 @@
+import { countLeading } from '../support/count-leading.ts';
 import type { Cursor } from './cursor.ts';
 import { compareKeys } from './key-order.ts';
 import { compareRanges, type KeyRange } from './key-range.ts';
-import { clip, countLeading, type Entries, type Page } from './page.ts';
+import { clip, type Entries, type Page } from './page.ts';
 
 /** A stretch of keys that has not been listed yet. It shrinks as pages arrive, and when it is cut. */
 export interface Gap {

@@ -23,6 +23,12 @@ export function rangeHolds({ prefix, after, upTo }: KeyRange, key: string): bool
   return key.startsWith(prefix) && compareKeys(key, after) > 0 && (upTo === undefined || compareKeys(key, upTo) <= 0);
 }
 
+/** Whether the key lies beyond all that the range could hold. */
+export function endsBefore({ prefix, upTo }: KeyRange, key: string): boolean {
+  if (upTo !== undefined && compareKeys(key, upTo) > 0) return true;
+  return !key.startsWith(prefix) && compareKeys(key, prefix) > 0;
+}
+
 export function compareRanges(a: KeyRange, b: KeyRange): number {
   return compareKeys(a.prefix, b.prefix) || compareKeys(a.after, b.after);
 }

@@ -1,4 +1,5 @@
 import type { ListedObject, ListPage } from '../s3/object-reader.ts';
+import { countLeading } from '../support/count-leading.ts';
 import { compareKeys } from './key-order.ts';
 
 /** Objects and folders, each in key order. */
@@ -18,18 +19,6 @@ const SURROGATE = /[\ud800-\udfff]/;
 
 const keyOfObject = (object: ListedObject): string => object.key;
 const keyOfFolder = (folder: string): string => folder;
-
-/** How many of the sorted items pass a test that holds for a leading run of them. */
-export function countLeading<T>(items: readonly T[], passes: (item: T) => boolean): number {
-  let low = 0;
-  let high = items.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if (passes(items[middle] as T)) low = middle + 1;
-    else high = middle;
-  }
-  return low;
-}
 
 function ascends<T>(items: readonly T[], keyOf: (item: T) => string): boolean {
   let previous = '';

@@ -1,9 +1,9 @@
 import type { ObjectReader } from '../s3/object-reader.ts';
+import { countLeading } from '../support/count-leading.ts';
 import { rangeOf } from './gaps.ts';
 import { type Bytes, bytesOf, cutPointsIn } from './key-bytes.ts';
 import { compareRanges, type KeyRange } from './key-range.ts';
 import { Listing } from './listing.ts';
-import { countLeading } from './page.ts';
 
 const CONCURRENCY = 128;
 const MAX_REQUESTS = 320;

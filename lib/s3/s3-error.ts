@@ -39,3 +39,11 @@ export class S3Error extends BucketsumError {
     this.status = status;
   }
 }
+
+type ObjectError = S3Error & { readonly kind: Exclude<S3ErrorKind, 'fatal'> };
+
+/** Rethrows a failure that is not about one object. */
+export function objectError(failure: unknown): ObjectError {
+  if (failure instanceof S3Error && failure.kind !== 'fatal') return failure as ObjectError;
+  throw failure;
+}

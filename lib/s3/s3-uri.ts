@@ -40,6 +40,11 @@ export function formatS3Uri(bucket: string, prefix = ''): string {
   return `s3://${bucket}/${prefix}`;
 }
 
+/** `logs` means `logs/`, and no prefix the whole bucket. */
+export function asFolder({ bucket, prefix }: S3Uri): S3Uri {
+  return { bucket, prefix: prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/` };
+}
+
 /** The prefixes of each bucket, with buckets in the order that they were first named. */
 export function prefixesByBucket(uris: readonly S3Uri[]): Map<string, string[]> {
   const buckets = new Map<string, string[]>();

@@ -36,3 +36,8 @@ export function formatDuration(milliseconds: number): string {
 export function formatCounts(counts: Iterable<readonly [name: string, count: number]>): string {
   return Array.from(counts, ([name, count]) => `${formatCount(count)} ${name}`).join(', ');
 }
+
+/** `2026-01-31 08:00 UTC`, from ISO 8601 in UTC. */
+export function formatTime(time: string): string {
+  return `${time.slice(0, 16).replace('T', ' ')} UTC`;
+}

@@ -1,4 +1,4 @@
-import type { Batches } from './merge-sorted.ts';
+import type { Batches } from './batches.ts';
 
 /** Results that may wait for the consumer before no more work starts. */
 const MAX_WAITING = 1000;

@@ -1,5 +1,4 @@
 export type Compare<T> = (a: T, b: T) => number;
-export type Batches<T> = AsyncIterable<readonly T[]> | Iterable<readonly T[]>;
 
 const BATCH_ITEMS = 512;
 

@@ -1,4 +1,5 @@
-import { type Batches, type Compare, mergeSorted } from './merge-sorted.ts';
+import type { Batches } from './batches.ts';
+import { type Compare, mergeSorted } from './merge-sorted.ts';
 import { SpillFile } from './spill-file.ts';
 
 /** Larger runs are no faster, and the heap grows to many times their size before it is collected. */

@@ -1,7 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { applyPlan, openPlan } from '../../lib/bulk/prune/apply-plan.ts';
+import { applyPlan } from '../../lib/bulk/prune/apply-plan.ts';
 import { makePlan } from '../../lib/bulk/prune/make-plan.ts';
+import { openPlan } from '../../lib/bulk/prune/open-plan.ts';
 import { openScan } from '../../lib/scan/open-scan.ts';
 import { jsonLines } from '../support/cli.ts';
 import { startScanning } from '../support/scanning.ts';

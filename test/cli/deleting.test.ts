@@ -10,6 +10,7 @@ import { startPruning } from '../bulk/pruning.ts';
 import { cliPath, jsonLines, runCli } from '../support/cli.ts';
 import { startScanning } from '../support/scanning.ts';
 import { tempFolder } from '../support/temp-folder.ts';
+import { inventoryCsv, inventoryFiles, saveInventory } from '../support/write-inventory.ts';
 
 async function start(t) {
   const { s3, data } = await startScanning(t);
@@ -133,3 +134,18 @@ test('rm keeps what has changed since an inventory', async (t) => {
   assert.match(stderr, /logs\/b: changed/);
   assert.deepEqual([code, data.sortedKeys()], [3, ['logs', 'logs-old/c', 'logs/b']]);
 });
+
+for (const fileSchema of ['Bucket, Key', 'Bucket, Key, ETag']) {
+  test(`rm keeps what has changed since an inventory of only ${fileSchema}`, async (t) => {
+    const { data, rm } = await start(t);
+    const before = { lastModified: new Date('2020-01-01') };
+    const { etag } = data.put('logs/a', 'x', before);
+    const hasEtag = fileSchema.includes('ETag');
+    const rows = ['logs/a', 'logs/b'].map((key) => ['data', key, ...(hasEtag ? [etag] : [])]);
+    const manifest = saveInventory(inventoryFiles([inventoryCsv(rows)], { fileSchema }));
+    data.put('logs/b', 'y', hasEtag ? before : { lastModified: new Date('2026-02-01') });
+    const { code, stderr } = await rm('s3://data/logs', '--inventory', manifest, '--yes');
+    assert.match(stderr, /logs\/b: changed/);
+    assert.deepEqual([code, data.sortedKeys()], [3, ['logs', 'logs-old/c', 'logs/b']]);
+  });
+}

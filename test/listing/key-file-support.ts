@@ -15,7 +15,10 @@ export async function read(contents, { sizes = [65_536], objects = [], ...file }
   const options = {
     bucket: 'data',
     notify: (text) => notices.push(text),
-    exists: async (key) => objects.includes(key),
+    contents: {
+      anyOf: async (asked) => asked.find((key) => objects.includes(key)),
+      hasPrefix: async (prefix) => objects.some((key) => key.startsWith(prefix)),
+    },
   };
   for await (const batch of readKeys(chunks(), { location: '-', ...file }, options)) keys.push(...batch);
   return { keys, notices };

@@ -20,7 +20,7 @@ async function start(t, keys) {
   const world = await startScanning(t);
   for (const key of keys) world.data.put(key, key);
   const find = async (wanted, bucket = 'data') =>
-    (await Array.fromAsync(lookUp(world.connection.reader, [wanted], { bucket })))[0];
+    (await Array.fromAsync(lookUp(world.connection.reader, [wanted], (batch) => batch, { bucket })))[0][1];
   const counts = () => ['ListObjectsV2', 'HeadObject'].map((name) => world.s3.requestsOf(name).length);
   return { ...world, find, counts };
 }
@@ -121,6 +121,23 @@ test('says what it left out, and names the file that it refuses', async (t) => {
   for (const [location, message] of faults) {
     await assert.rejects(openKeyFile(connection, { location }, options), { name: 'UsageError', message });
   }
+});
+
+test('refuses a URI that is also a key, and takes either way out', async (t) => {
+  const { connection, data, counts } = await start(t, ['a', 'b']);
+  const read = async (contents) => {
+    const source = await openKeyFile(connection, { location: fileWith(contents) }, everything);
+    t.after(() => source.close());
+    return keysOf((await Array.fromAsync(source.spans(everything.ranges))).flatMap(({ objects }) => objects));
+  };
+  assert.deepEqual(await read('s3://data/a\ns3://data/b\n'), ['a', 'b']);
+  assert.deepEqual(counts(), [1, 2]);
+
+  data.put('s3://data/a');
+  for (const contents of ['b\ns3://data/a\n', '{"bucket":"data","key":"b"}\n{"bucket":"data","key":"s3://data/a"}']) {
+    await assert.rejects(read(contents), { name: 'UsageError', message: /line 2 looks like a URI, but/ });
+  }
+  assert.deepEqual(await read('s3://data/s3://data/a\na\ns3://data/b\n'), ['a', 'b', 's3://data/a']);
 });
 
 test('reads an object a range at a time, and never splices two versions', async (t) => {

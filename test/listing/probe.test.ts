@@ -3,8 +3,8 @@ import { test } from 'node:test';
 import { SimulatedStore } from '../../bench/simulated-store.ts';
 import { compareKeys } from '../../lib/listing/key-order.ts';
 import { rangesOfPrefixes } from '../../lib/listing/key-range.ts';
-import { countLeading } from '../../lib/listing/page.ts';
 import { probeRanges } from '../../lib/listing/probe.ts';
+import { countLeading } from '../../lib/support/count-leading.ts';
 import { assertTiles, WHOLE_BUCKET } from './listed.ts';
 
 const numbered = (prefix, count) => Array.from({ length: count }, (_, i) => prefix + String(i).padStart(8, '0'));

@@ -1,11 +1,11 @@
 import { listPlainly } from '../../listing/list-plainly.ts';
 import type { Entries } from '../../listing/sources/source.ts';
 import type { Connection } from '../../s3/connection.ts';
-import { formatS3Uri, type S3Uri } from '../../s3/s3-uri.ts';
+import { asFolder, formatS3Uri, type S3Uri } from '../../s3/s3-uri.ts';
 import { UsageError } from '../../support/errors.ts';
 import type { Task } from '../transfer/job.ts';
 import { runTasks } from '../transfer/run-tasks.ts';
-import { asFolder, failed, skipped, type TransferOptions, type TransferResult } from '../transfer/transfer.ts';
+import { failed, skipped, type TransferOptions, type TransferResult } from '../transfer/transfer.ts';
 import { copyObject } from './copy-object.ts';
 
 const PART_SIZE = 256 * 2 ** 20;

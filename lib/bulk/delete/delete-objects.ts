@@ -1,10 +1,10 @@
 import type { Connection } from '../../s3/connection.ts';
+import { type Batches, inBatchesOf } from '../../support/batches.ts';
 import { UsageError } from '../../support/errors.ts';
+import { Halt } from '../../support/halt.ts';
 import { mapStream } from '../../support/map-stream.ts';
-import type { Batches } from '../../support/merge-sorted.ts';
 import { untilAborted } from '../../support/until-aborted.ts';
 import { Deleter } from './deleter.ts';
-import { Halt } from './halt.ts';
 import { RateLimit } from './rate-limit.ts';
 import type { DeleteResult, DeleteTarget } from './target.ts';
 
@@ -19,18 +19,6 @@ export interface DeleteOptions {
   /** The most objects a second. */
   readonly rate?: number;
   readonly signal?: AbortSignal;
-}
-
-async function* inBatchesOf<T>(size: number, source: Batches<T>): AsyncGenerator<T[]> {
-  let batch: T[] = [];
-  for await (const items of source) {
-    for (const item of items) {
-      if (batch.push(item) < size) continue;
-      yield batch;
-      batch = [];
-    }
-  }
-  if (batch.length > 0) yield batch;
 }
 
 /** Ends at a halt, even if the source is waiting for something else. A source that fails causes one. */

@@ -2,7 +2,7 @@
 
 /** An empty key would address the bucket, and half of a surrogate pair would be sent as U+FFFD. */
 export function isValidKey(key: string): boolean {
-  return key !== '' && !/\p{Cs}/u.test(key);
+  return key !== '' && key.isWellFormed();
 }
 
 /** XML forbids some characters, and its parsers fold line ends and may trim whitespace. */

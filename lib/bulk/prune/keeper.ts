@@ -1,16 +1,9 @@
-import { HeadObjectCommand } from '@aws-sdk/client-s3';
 import type { Connection } from '../../s3/connection.ts';
-import { objectError } from '../../scan/hashing/hash-object.ts';
+import { objectError } from '../../s3/s3-error.ts';
+import { fullHead } from '../../s3/sdk/full-head.ts';
 import { isArchive } from '../../scan/storage-classes.ts';
 import { isUnchanged } from '../delete/target.ts';
 import type { Copy } from './plan-format.ts';
-
-async function isInArchiveTier(connection: Connection, { bucket, key }: Copy, signal: AbortSignal): Promise<boolean> {
-  const head = await connection.send({ operation: 'HeadObject', bucket, key, signal }, (client, abortSignal) =>
-    client.send(new HeadObjectCommand({ Bucket: bucket, Key: key }), { abortSignal }),
-  );
-  return head.ArchiveStatus !== undefined;
-}
 
 /** Why an object cannot stand in for its copies right now: `missing`, `changed`, `archived`, `denied` or a code. */
 export async function faultOfKeeper(
@@ -26,7 +19,7 @@ export async function faultOfKeeper(
     if (isArchive(head.storageClass)) return 'archived';
     // A GET would move such an object to a dearer tier.
     if (head.storageClass === 'INTELLIGENT_TIERING') {
-      return (await isInArchiveTier(connection, keeper, signal)) ? 'archived' : undefined;
+      return (await fullHead(connection, { bucket, key, signal })).ArchiveStatus ? 'archived' : undefined;
     }
     // A HEAD succeeds even if the object's KMS key is disabled. Its last byte shows that it can be read.
     await connection.reader.read({ bucket, key, etag, offset: size - 1, signal }, { write: () => undefined });

@@ -3,26 +3,21 @@ import { createReadStream } from 'node:fs';
 import { link, lstat, rename, rm, writeFile } from 'node:fs/promises';
 import { TextDecoder } from 'node:util';
 import { BucketsumError, codeOf, messageOf, UsageError } from '../../support/errors.ts';
+import { unicodeEncodingOf } from '../../support/unicode-encoding.ts';
 import { faultAt } from './plan-format.ts';
 
 const MAX_LINE_LENGTH = 2 ** 20;
 
-export interface TextLine {
+interface TextLine {
   readonly line: number;
   readonly text: string;
-}
-
-/** A plan starts with ASCII, so UTF-16 shows itself even without a byte-order mark. */
-function encodingOf([first, second]: Buffer): string {
-  if (first === 0xfe || first === 0) return 'utf-16be';
-  return first === 0xff || second === 0 ? 'utf-16le' : 'utf-8';
 }
 
 async function* textOf(path: string): AsyncGenerator<string> {
   let decoder: TextDecoder | undefined;
   try {
     for await (const chunk of createReadStream(path)) {
-      decoder ??= new TextDecoder(encodingOf(chunk), { fatal: true });
+      decoder ??= new TextDecoder(unicodeEncodingOf(chunk), { fatal: true });
       yield decoder.decode(chunk, { stream: true });
     }
     yield `${decoder?.decode() ?? ''}\n`;

@@ -1,6 +1,9 @@
 // A plan is JSON Lines: a header, then one line for each object to remove. Every later release must read this.
+
 import { z } from 'zod';
+import { isS3Uri } from '../../s3/s3-uri.ts';
 import { UsageError } from '../../support/errors.ts';
+import { parseJson } from '../../support/parse-json.ts';
 import { printable } from '../../support/printable.ts';
 import { isValidKey } from '../delete/key-safety.ts';
 
@@ -49,14 +52,6 @@ export function faultAt(path: string, line: number, fault: string): UsageError {
   return new UsageError(`${path}, line ${line}: ${fault} Nothing was deleted.`);
 }
 
-function jsonOf(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
-
 function checked<T>(schema: z.ZodType<T>, value: unknown, path: string, line: number): T {
   const { data, error } = schema.safeParse(value);
   if (data) return data;
@@ -66,7 +61,7 @@ function checked<T>(schema: z.ZodType<T>, value: unknown, path: string, line: nu
 }
 
 export function parseHeader(text: string, path: string, line: number): PlanHeader {
-  const value = jsonOf(text) as { format?: unknown; formatVersion?: unknown } | undefined;
+  const value = parseJson(text) as { format?: unknown; formatVersion?: unknown } | undefined;
   if (value?.format !== PLAN_FORMAT) {
     throw faultAt(path, line, 'This is not the header that "bucketsum prune plan" writes, which must come first.');
   }
@@ -77,13 +72,13 @@ export function parseHeader(text: string, path: string, line: number): PlanHeade
 }
 
 export function parseRemoval(text: string, path: string, line: number): PlanLine {
-  return { line, ...checked(removalSchema, jsonOf(text), path, line) };
+  return { line, ...checked(removalSchema, parseJson(text), path, line) };
 }
 
 /** A prefix is literal. It holds in every bucket, unless it is written as `s3://BUCKET/PREFIX`. */
 export function isUnder(prefix: string, bucket: string, key: string): boolean {
   if (key.startsWith(prefix)) return true;
-  if (!/^s3:\/\//i.test(prefix)) return false;
+  if (!isS3Uri(prefix)) return false;
   const path = prefix.slice('s3://'.length);
   return `${bucket}/${key}`.startsWith(path.includes('/') ? path : `${path}/`);
 }

@@ -2,6 +2,7 @@ import { compareKeys } from '../../listing/key-order.ts';
 import { findDuplicates } from '../../reports/duplicates/find-duplicates.ts';
 import type { Member } from '../../reports/duplicates/groups.ts';
 import type { Scan } from '../../scan/open-scan.ts';
+import { holdsNul } from '../../support/copy-text.ts';
 import { spillSort } from '../../support/spill-sort.ts';
 import type { Copy } from './plan-format.ts';
 
@@ -49,7 +50,7 @@ function compareRanks(a: RankedCopy, b: RankedCopy): number {
 
 /** Without an ETag no change would show, and PostgreSQL could not repoint rows to or from a key that holds NUL. */
 function canBePlanned({ etag, key }: Member): boolean {
-  return etag !== '' && !key.includes('\0');
+  return etag !== '' && !holdsNul(key);
 }
 
 async function* scored(scans: readonly Scan[], options: RankOptions): AsyncGenerator<RankedCopy[]> {

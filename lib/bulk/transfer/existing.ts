@@ -1,8 +1,10 @@
-import { HeadObjectCommand, type HeadObjectCommandOutput } from '@aws-sdk/client-s3';
+import type { HeadObjectCommandOutput } from '@aws-sdk/client-s3';
+import { unquote } from '../../s3/object-fields.ts';
 import { S3Error } from '../../s3/s3-error.ts';
+import { fullHead } from '../../s3/sdk/full-head.ts';
 import type { Job } from './job.ts';
 
-/** An object with all that a HEAD tells. The reader's own HEAD leaves out how it is encrypted. */
+/** An object with all that a HEAD tells. */
 export interface Described {
   readonly size: number;
   readonly etag: string;
@@ -22,10 +24,8 @@ export interface Original {
 }
 
 export async function describe({ connection, signal }: Job, { bucket, key }: Job['target']): Promise<Described> {
-  const head = await connection.send({ operation: 'HeadObject', bucket, key, signal }, (client, abortSignal) =>
-    client.send(new HeadObjectCommand({ Bucket: bucket, Key: key, ChecksumMode: 'ENABLED' }), { abortSignal }),
-  );
-  const etag = head.ETag?.replaceAll('"', '') ?? '';
+  const head = await fullHead(connection, { bucket, key, signal, withChecksums: true });
+  const etag = unquote(head.ETag ?? '');
   const isOpaque = head.SSECustomerAlgorithm !== undefined || (head.ServerSideEncryption ?? 'AES256') !== 'AES256';
   const isComposite = head.ChecksumType === 'COMPOSITE' || head.ChecksumSHA256?.includes('-');
   return {

@@ -1,17 +1,18 @@
-import { setMaxListeners } from 'node:events';
 import { Readable } from 'node:stream';
 import type { StorageClass } from '@aws-sdk/client-s3';
 import type { Connection } from '../../s3/connection.ts';
-import { S3Error } from '../../s3/s3-error.ts';
+import { MAX_KEY_BYTES } from '../../s3/limits.ts';
+import { objectError } from '../../s3/s3-error.ts';
+import { asFolder } from '../../s3/s3-uri.ts';
 import { BucketsumError, UsageError } from '../../support/errors.ts';
 import { formatBytes } from '../../support/format.ts';
+import { Halt } from '../../support/halt.ts';
 import { mapStream } from '../../support/map-stream.ts';
 import { TaskPool } from '../../support/task-pool.ts';
 import type { Job, Task } from './job.ts';
 import { limitRequests } from './limit-requests.ts';
 import { MAX_OBJECT_BYTES } from './parts.ts';
 import {
-  asFolder,
   DEFAULT_TRANSFER_CONCURRENCY,
   failed,
   MAX_REQUEST_BYTES,
@@ -21,7 +22,6 @@ import {
   type TransferResult,
 } from './transfer.ts';
 
-const MAX_KEY_BYTES = 1024;
 /** So many refusals in a row, with nothing written yet, are about the request and not about the objects. */
 const MAX_REFUSALS = 100;
 /** Batches that are read before their turn, so that all but a large source has totals from the start. */
@@ -62,7 +62,7 @@ function inRange(name: string, value: number, most: number): number {
 class Run {
   readonly concurrency: number;
   readonly signal: AbortSignal;
-  readonly #controller = new AbortController();
+  readonly #halt: Halt;
   readonly #shared: Omit<Job, 'target'>;
   readonly #destination: Settings['destination'];
   readonly #meter: TransferMeter;
@@ -73,8 +73,8 @@ class Run {
   constructor(connection: Connection, settings: Settings) {
     const { concurrency = DEFAULT_TRANSFER_CONCURRENCY, multipartThreshold = MAX_REQUEST_BYTES, signal } = settings;
     this.concurrency = inRange('concurrency', concurrency, 10_000);
-    this.signal = AbortSignal.any([this.#controller.signal, ...(signal ? [signal] : [])]);
-    setMaxListeners(0, this.signal);
+    this.#halt = new Halt(signal);
+    this.signal = this.#halt.signal;
     this.#destination = asFolder(settings.destination);
     this.#meter = settings.meter ?? { objects: 0, bytes: 0 };
     this.#shared = {
@@ -119,7 +119,7 @@ class Run {
   }
 
   stop(reason?: unknown): void {
-    this.#controller.abort(reason);
+    this.#halt.stop(reason);
   }
 
   #watchForRefusal(outcome: Outcome): void {
@@ -142,7 +142,7 @@ async function outcomeOf({ work, size }: Task, job: Job): Promise<Outcome> {
   try {
     return await work(job);
   } catch (error) {
-    if (!(error instanceof S3Error) || error.kind === 'fatal') throw error;
-    return failed(error.kind === 'passing' || error.kind === 'rejected' ? 'error' : error.kind, error.message);
+    const { kind, message } = objectError(error);
+    return failed(kind === 'passing' || kind === 'rejected' ? 'error' : kind, message);
   }
 }

@@ -69,8 +69,3 @@ export function skipped(reason: SkipReason): Outcome {
 export function failed(reason: FailureReason, detail: string): Outcome {
   return { status: 'failed', reason, detail };
 }
-
-/** `logs` means `logs/`, and no prefix the whole bucket. */
-export function asFolder({ bucket, prefix }: S3Uri): S3Uri {
-  return { bucket, prefix: prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/` };
-}

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { asFolder, DEFAULT_TRANSFER_CONCURRENCY } from '../../bulk/transfer/transfer.ts';
+import { DEFAULT_TRANSFER_CONCURRENCY } from '../../bulk/transfer/transfer.ts';
 import type { Connection, ConnectionSettings } from '../../s3/connection.ts';
 import { S3Error } from '../../s3/s3-error.ts';
-import { formatS3Uri, parseS3Uri, type S3Uri } from '../../s3/s3-uri.ts';
+import { asFolder, formatS3Uri, parseS3Uri, type S3Uri } from '../../s3/s3-uri.ts';
 import { UsageError } from '../../support/errors.ts';
 import { withConnection } from '../connection.ts';
 import type { ExitCode } from '../exit-code.ts';

@@ -1,6 +1,7 @@
 import { ApplyLog, type LogEntry, logText } from '../../bulk/prune/apply-log.ts';
-import { applyPlan, type CheckedPlan, openPlan } from '../../bulk/prune/apply-plan.ts';
+import { applyPlan } from '../../bulk/prune/apply-plan.ts';
 import { makePlan } from '../../bulk/prune/make-plan.ts';
+import { type CheckedPlan, openPlan } from '../../bulk/prune/open-plan.ts';
 import type { KeepRule } from '../../bulk/prune/rank-copies.ts';
 import { caveatsOf } from '../../reports/duplicates/caveats.ts';
 import type { Connection, ConnectionSettings } from '../../s3/connection.ts';

@@ -4,7 +4,7 @@ import type { DeleteTarget } from '../../bulk/delete/target.ts';
 import { entriesOf } from '../../listing/sources/open-source.ts';
 import type { SourceSpec } from '../../listing/sources/source.ts';
 import type { Connection, ConnectionSettings } from '../../s3/connection.ts';
-import { formatS3Uri } from '../../s3/s3-uri.ts';
+import { asFolder, formatS3Uri } from '../../s3/s3-uri.ts';
 import { UsageError } from '../../support/errors.ts';
 import { countOf } from '../../support/format.ts';
 import { printable } from '../../support/printable.ts';
@@ -44,7 +44,7 @@ function asFolders(source: SourceSpec, { wholeBucket = false }: RmOptions): Sour
     throw new UsageError('--whole-bucket goes with s3://BUCKET alone. Drop it, or the folder.');
   return {
     ...source,
-    prefixes: isRoot ? [''] : prefixes.map((prefix) => (prefix.endsWith('/') ? prefix : `${prefix}/`)),
+    prefixes: isRoot ? [''] : prefixes.map((prefix) => asFolder({ bucket, prefix }).prefix),
   };
 }
 
@@ -57,7 +57,7 @@ function mustBeUnchanged({ inventory, filter = {} }: SourceSpec): boolean {
 async function* targetsOf({ connection, source, options, context, report }: Run): Targets {
   const { bucket, prefixes } = source;
   const isConditional = mustBeUnchanged(source);
-  const reading = { concurrency: options.concurrency, signal: context.signal, onNotice: say };
+  const reading = { concurrency: options.concurrency, signal: context.signal, asRecorded: true, onNotice: say };
   let isEmpty = true;
   for await (const { objects, unavailable = [] } of entriesOf(connection, source, reading)) {
     for (const { key, reason } of unavailable) {

@@ -1,16 +1,13 @@
 // S3 quotes every field and URL-encodes keys, so a line is a row. Splitting it is three times as fast as csv-parse.
+
 import type { FileHandle } from 'node:fs/promises';
-import { pipeline } from 'node:stream';
-import { createGunzip } from 'node:zlib';
 import { parseExactCsv } from '../../support/csv.ts';
+import { gunzip, MAX_GZIP_RATIO } from '../../support/gunzip.ts';
 import type { Columns, Row } from './columns.ts';
 import { chunksOf } from './data-files.ts';
 
 /** Room for an object's whole access control list. */
 const MAX_LINE_LENGTH = 256 * 1024;
-/** Even long keys that differ in one digit shrink less than this. */
-const MAX_EXPANSION = 500;
-const TEXT_CHUNK_BYTES = 128 * 1024;
 
 /** The rows of a gzipped file, in batches, with their keys decoded. */
 export async function* csvRows(handle: FileHandle, size: number, columns: Columns): AsyncGenerator<Row[]> {
@@ -20,14 +17,9 @@ export async function* csvRows(handle: FileHandle, size: number, columns: Column
 }
 
 async function* linesOf(handle: FileHandle, size: number): AsyncGenerator<string[]> {
-  // A failure of either stream is thrown by the loop.
-  const unpacked = pipeline(chunksOf(handle), createGunzip({ chunkSize: TEXT_CHUNK_BYTES }), () => {});
   const decoder = new TextDecoder('utf-8', { fatal: true });
-  let room = size * MAX_EXPANSION;
   let rest = '';
-  for await (const chunk of unpacked) {
-    room -= chunk.length;
-    if (room < 0) throw new RangeError(`it unpacks to more than ${MAX_EXPANSION} times its size`);
+  for await (const chunk of gunzip(chunksOf(handle), size * MAX_GZIP_RATIO)) {
     const lines = (rest + decoder.decode(chunk, { stream: true })).split('\n');
     if (lines.some((line) => line.length > MAX_LINE_LENGTH)) throw new RangeError('a line is longer than 256 KiB');
     rest = lines.pop() ?? '';

@@ -5,7 +5,9 @@ import type { Connection } from '../../s3/connection.ts';
 import { isS3Uri } from '../../s3/s3-uri.ts';
 import { UsageError } from '../../support/errors.ts';
 import { formatBytes } from '../../support/format.ts';
+import { parseJson } from '../../support/parse-json.ts';
 import { sha256Hex } from '../../support/sha256.ts';
+import { unicodeEncodingOf } from '../../support/unicode-encoding.ts';
 import { openBytes } from '../sources/open-bytes.ts';
 
 /** About 100,000 data files, each of millions of objects. */
@@ -103,11 +105,8 @@ async function readSmallFile(connection: Connection, location: string, signal?: 
   return Buffer.concat(chunks);
 }
 
-/** Both files start with an ASCII character, so a zero byte shows UTF-16 even without a byte-order mark. */
 function textOf(bytes: Buffer): string {
-  const isBigEndian = bytes[0] === 0xfe || bytes[0] === 0;
-  const isLittleEndian = bytes[0] === 0xff || bytes[1] === 0;
-  return new TextDecoder(isBigEndian ? 'utf-16be' : isLittleEndian ? 'utf-16le' : 'utf-8').decode(bytes);
+  return new TextDecoder(unicodeEncodingOf(bytes)).decode(bytes);
 }
 
 function asWritten(text: string): string[] {
@@ -116,10 +115,8 @@ function asWritten(text: string): string[] {
 }
 
 function parse(text: string, location: string): z.infer<typeof manifestSchema> {
-  let json: unknown;
-  try {
-    json = JSON.parse(text);
-  } catch {
+  const json = parseJson(text);
+  if (json === undefined) {
     throw new UsageError(`${location} is not JSON, so it is cut short or not an inventory's manifest. ${WHERE}`);
   }
   const { data, error } = manifestSchema.safeParse(json);

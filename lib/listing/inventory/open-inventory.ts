@@ -1,19 +1,20 @@
 import type { Connection } from '../../s3/connection.ts';
 import type { ListedObject } from '../../s3/object-reader.ts';
 import { isS3Uri } from '../../s3/s3-uri.ts';
+import { countLeading } from '../../support/count-leading.ts';
 import { UsageError } from '../../support/errors.ts';
-import { countOf, formatCount } from '../../support/format.ts';
+import { countOf, formatCount, formatTime } from '../../support/format.ts';
+import { Halt } from '../../support/halt.ts';
 import { untilAborted } from '../../support/until-aborted.ts';
-import { compareRanges, type KeyRange, rangeHolds } from '../key-range.ts';
-import { countLeading } from '../page.ts';
-import { lookUp } from '../sources/look-up.ts';
+import { compareRanges, endsBefore, type KeyRange, rangeHolds } from '../key-range.ts';
 import type { Entries, FileSourceOptions, ObjectSource } from '../sources/source.ts';
 import type { Span } from '../span.ts';
 import { columnsOf, UNKNOWN_CLASS } from './columns.ts';
 import { locateFiles } from './data-files.ts';
+import { describeSpans } from './describe-spans.ts';
 import { readManifest } from './manifest.ts';
 import { type Inventory, readObjects } from './read-objects.ts';
-import { endsBefore, SortedObjects } from './sorted-objects.ts';
+import { type SortedObjects, sortObjects, spansOf } from './sorted-objects.ts';
 
 /** The bucket that an inventory lists. */
 export async function bucketOfInventory(connection: Connection, manifest: string): Promise<string> {
@@ -40,7 +41,7 @@ export async function openInventory(
 function* noticesOf({ manifest, columns: { at }, files }: Inventory): Generator<string> {
   const { location, destinationBucket, createdAt, isVerified } = manifest;
   const remote = files.filter((file) => isS3Uri(file.location)).length;
-  yield `The inventory shows ${manifest.sourceBucket} as of ${createdAt.slice(0, 16).replace('T', ' ')} UTC.`;
+  yield `The inventory shows ${manifest.sourceBucket} as of ${formatTime(createdAt)}.`;
   if (isS3Uri(location) && !isVerified) {
     yield `No manifest.checksum can be read beside ${location}, so S3 may still be writing the inventory.`;
   }
@@ -55,27 +56,31 @@ function* noticesOf({ manifest, columns: { at }, files }: Inventory): Generator<
 }
 
 function sourceOf(connection: Connection, inventory: Inventory, options: FileSourceOptions): ObjectSource {
-  const closing = new AbortController();
-  const lifetime = options.signal ? AbortSignal.any([options.signal, closing.signal]) : closing.signal;
+  const { manifest, columns } = inventory;
+  const halt = new Halt(options.signal);
+  const lifetime = halt.signal;
   let sorting: Promise<SortedObjects> | undefined;
 
   async function* spans(ranges: readonly KeyRange[], signal = lifetime): AsyncGenerator<Span> {
     // One sort serves every caller, so no single caller's signal stops it.
-    sorting ??= SortedObjects.of(within(options.ranges, readObjects(connection, inventory, lifetime)), lifetime);
-    const sorted = await untilAborted(sorting, signal);
-    for (const range of ranges) yield* sorted.spans(range, signal);
+    sorting ??= sortObjects(within(options.ranges, readObjects(connection, inventory, lifetime)), lifetime);
+    yield* spansOf(await untilAborted(sorting, signal), ranges, signal);
   }
   async function* unordered(ranges: readonly KeyRange[], signal = lifetime): AsyncGenerator<Entries> {
     for await (const objects of within(ranges, readObjects(connection, inventory, signal))) yield { objects };
   }
   async function close(): Promise<void> {
-    closing.abort();
+    halt.stop();
     await (await sorting?.catch(() => undefined))?.close();
   }
 
-  const source = { observedAt: inventory.manifest.createdAt, fingerprint: inventory.manifest.sha256, close };
-  if (inventory.columns.at.size >= 0) return { ...source, spans, unordered };
-  return { ...source, spans: (ranges, signal) => described(connection, options.bucket, spans(ranges, signal), signal) };
+  const source = { observedAt: manifest.createdAt, fingerprint: manifest.sha256, close };
+  if (columns.at.size >= 0) return { ...source, spans, unordered };
+  const asking = { bucket: options.bucket, recordedAt: options.asRecorded ? manifest.createdAt : undefined };
+  return {
+    ...source,
+    spans: (ranges, signal) => describeSpans(connection.reader, spans(ranges, signal), { ...asking, signal }),
+  };
 }
 
 async function* within(
@@ -88,23 +93,4 @@ async function* within(
     return range !== undefined && rangeHolds(range, key);
   };
   for await (const objects of batches) yield objects.filter(isWanted);
-}
-
-/** The same spans, with what S3 now says about their keys. */
-async function* described(
-  { reader }: Connection,
-  bucket: string,
-  spans: AsyncIterable<Span>,
-  signal?: AbortSignal,
-): AsyncGenerator<Span> {
-  const waiting: KeyRange[] = [];
-  async function* keys(): AsyncGenerator<string[]> {
-    for await (const { range, objects } of spans) {
-      waiting.push(range);
-      yield objects.map(({ key }) => key);
-    }
-  }
-  for await (const { objects, unavailable } of lookUp(reader, keys(), { bucket, signal })) {
-    for (const range of waiting.splice(0, 1)) yield { range, objects, unavailable };
-  }
 }

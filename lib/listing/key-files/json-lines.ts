@@ -1,3 +1,4 @@
+import { parseJson } from '../../support/parse-json.ts';
 import { chooseColumns, describeColumn, namesKeys } from './columns.ts';
 import { type Entry, type Form, type Hints, readWith, type Sample } from './form.ts';
 import { type Line, linesOf } from './lines.ts';
@@ -7,11 +8,7 @@ import { Refusal, shown } from './refusal.ts';
 const DOCUMENT = /^\s*([[{]\s*$|\[\s*["{])/;
 
 function objectIn(text: string): Record<string, unknown> | undefined {
-  try {
-    return /^\s*\{/.test(text) ? JSON.parse(text) : undefined;
-  } catch {
-    return undefined;
-  }
+  return /^\s*\{/.test(text) ? (parseJson(text) as Record<string, unknown> | undefined) : undefined;
 }
 
 /** What `list --delimiter` writes for a folder. */

@@ -3,14 +3,19 @@ import type { Connection } from '../../s3/connection.ts';
 import type { ObjectReader } from '../../s3/object-reader.ts';
 import { UsageError } from '../../support/errors.ts';
 import { countOf } from '../../support/format.ts';
+import { Halt } from '../../support/halt.ts';
+import { compareKeys } from '../key-order.ts';
 import { type KeyRange, rangeHolds } from '../key-range.ts';
 import { type LookUpOptions, lookUp } from '../sources/look-up.ts';
 import { nameOf, openBytes } from '../sources/open-bytes.ts';
+import { type KeyOrder, SortedFile } from '../sources/sorted-file.ts';
 import type { FileSourceOptions, KeyFile, ObjectSource } from '../sources/source.ts';
 import type { Span } from '../span.ts';
+import { contentsOf } from './bucket-contents.ts';
 import { readKeys } from './read-keys.ts';
 import { Refusal } from './refusal.ts';
-import { SortedKeys } from './sorted-keys.ts';
+
+const BY_KEY: KeyOrder<string> = { keyOf: (key) => key, compare: compareKeys };
 
 /** Reads and checks the whole file first, so that a refusal comes before any work. */
 export async function openKeyFile(
@@ -22,21 +27,14 @@ export async function openKeyFile(
   const { reader } = connection;
   const name = nameOf(file.location);
   const notify = (message: string): void => onNotice?.(`Keys from ${name}: ${message}`);
-  const exists = async (key: string): Promise<boolean> => {
-    for await (const { objects } of lookUp(reader, [[key]], { bucket, signal })) if (objects.length > 0) return true;
-    return false;
-  };
   const hash = createHash('sha256');
-  const reading = new AbortController();
-  const bytes = openBytes(connection, file.location, AbortSignal.any([reading.signal, ...(signal ? [signal] : [])]));
-  const keys = new SortedKeys();
-  try {
-    await keys.fill(inRanges(readKeys(hashed(bytes, hash), file, { bucket, notify, exists }), ranges, notify), signal);
-  } catch (error) {
-    reading.abort();
-    await keys.close();
+  const halt = new Halt(signal);
+  const bytes = hashed(openBytes(connection, file.location, halt.signal), hash);
+  const found = readKeys(bytes, file, { bucket, notify, contents: contentsOf(reader, { bucket, signal }) });
+  const keys = await SortedFile.of(inRanges(found, ranges, notify), BY_KEY, signal).catch((error: unknown) => {
+    halt.stop();
     throw error instanceof Refusal ? new UsageError(`Cannot read keys from ${name}: ${error.message}`) : error;
-  }
+  });
   return {
     spans: (wanted, stop) => spansOf(reader, keys, wanted, { bucket, signal: stop }),
     fingerprint: hash.digest('hex'),
@@ -66,32 +64,14 @@ async function* inRanges(
   if (outside > 0 && isWholePrefixes) notify(`left out ${countOf(outside, 'key')} outside the source's prefix.`);
 }
 
-/** A span for each batch of keys. The last of a range reaches to its end, even if it has no keys. */
 async function* spansOf(
   reader: ObjectReader,
-  keys: SortedKeys,
+  keys: SortedFile<string>,
   ranges: readonly KeyRange[],
   options: LookUpOptions,
 ): AsyncGenerator<Span> {
-  const pending: KeyRange[] = [];
-  async function* batches(): AsyncGenerator<string[]> {
-    for (const range of ranges) {
-      let { after } = range;
-      let held: string[] = [];
-      for await (const batch of keys.within(range)) {
-        const upTo = held.at(-1);
-        if (upTo !== undefined) {
-          pending.push({ ...range, after, upTo });
-          after = upTo;
-          yield held;
-        }
-        held = batch;
-      }
-      pending.push({ ...range, after });
-      yield held;
-    }
-  }
-  for await (const { objects, unavailable } of lookUp(reader, batches(), options)) {
-    yield { range: pending.shift() as KeyRange, objects, unavailable };
+  const stretches = keys.stretches(ranges, options.signal);
+  for await (const [{ range }, findings] of lookUp(reader, stretches, ({ items }) => items, options)) {
+    yield { range, ...findings };
   }
 }

@@ -1,11 +1,11 @@
-import { isS3Uri, parseS3Uri } from '../../s3/s3-uri.ts';
-import { formatCount } from '../../support/format.ts';
 import type { KeyFile } from '../sources/source.ts';
+import type { BucketContents } from './bucket-contents.ts';
 import { decode } from './decode.ts';
 import { delimitedForm } from './delimited/delimited.ts';
+import { checkUrisAreNoKeys, keyOf } from './entry-keys.ts';
 import { type Entry, FORMATS, type Form, type Hints, type Sample } from './form.ts';
 import { jsonLinesForm } from './json-lines.ts';
-import { MAX_KEY_BYTES, SAMPLE_CHARACTERS } from './limits.ts';
+import { SAMPLE_CHARACTERS } from './limits.ts';
 import { sampleOf } from './lines.ts';
 import { peek } from './peek.ts';
 import { expandedForm } from './psql/expanded.ts';
@@ -16,8 +16,7 @@ import { unpack } from './unpack.ts';
 export interface ReadOptions {
   readonly bucket: string;
   readonly notify: (message: string) => void;
-  /** Whether the bucket holds this key. */
-  readonly exists: (key: string) => Promise<boolean>;
+  readonly contents: BucketContents;
 }
 
 function hintsOf(file: KeyFile, notify: Hints['notify']): Hints {
@@ -44,45 +43,17 @@ function chooseForm(sample: Sample, hints: Hints): Form {
   return delimitedForm(sample, hints);
 }
 
-function locate({ key, bucket, line }: Entry, expected: string): { bucket?: string; key: string } {
-  // Beside its bucket, a key is a key even if it looks like a URI of another.
-  if (!isS3Uri(key) || (bucket && !key.startsWith(`s3://${expected}/`))) return { bucket, key };
-  try {
-    const uri = parseS3Uri(key);
-    if (uri.prefix !== '') return { bucket: uri.bucket, key: uri.prefix };
-  } catch {
-    // Refused below, with its line.
-  }
-  throw new Refusal(`names no object: ${shown(key)}. Write it as s3://BUCKET/KEY.`, line);
-}
-
-function keyOf(entry: Entry, expected: string): string {
-  const { bucket, key } = locate(entry, expected);
-  if (bucket && bucket !== expected) {
-    throw new Refusal(
-      `names the bucket ${shown(bucket)}, not ${shown(expected)}. Give each bucket a file of its own.`,
-      entry.line,
-    );
-  }
-  if (Buffer.byteLength(key) > MAX_KEY_BYTES) {
-    const ways = 'If it has columns, choose one with --keys-column.';
-    throw new Refusal(`is longer than a key's ${formatCount(MAX_KEY_BYTES)} bytes: ${shown(key)}. ${ways}`, entry.line);
-  }
-  if (/\p{Cs}/u.test(key)) throw new Refusal('holds half of a surrogate pair, which no key can. Mend it.', entry.line);
-  return key;
-}
-
 /** The keys in a file's bytes, in batches, in the file's order and with its repeats. */
 export async function* readKeys(
   bytes: AsyncGenerator<Buffer>,
   file: KeyFile,
   options: ReadOptions,
 ): AsyncGenerator<string[]> {
-  const { bucket, notify, exists } = options;
+  const { bucket, notify, contents } = options;
   const hints = hintsOf(file, notify);
   const { head, all } = await peek(decode(unpack(bytes), file.encoding, notify), SAMPLE_CHARACTERS + 1);
   const { description, loneHeader, read } = chooseForm(sampleOf(head.join('')), hints);
-  if (loneHeader && (await exists(loneHeader.key))) {
+  if (loneHeader && (await contents.anyOf([loneHeader.key]))) {
     const ways = 'Use --keys-column 1 if it is a header, or --keys-format lines if it is a key.';
     throw new Refusal(`looks like a header, but ${shown(loneHeader.key)} is also an object. ${ways}`, loneHeader.line);
   }
@@ -93,7 +64,9 @@ export async function* readKeys(
     const entries = batch.filter(({ key }) => key !== '');
     isEmpty &&= entries.length === 0;
     padded ??= entries.find(({ key }) => key.startsWith(' ') || key.endsWith(' '));
-    yield entries.map((entry) => keyOf(entry, bucket));
+    const keys = entries.map((entry) => keyOf(entry, bucket));
+    await checkUrisAreNoKeys(entries, bucket, contents);
+    yield keys;
   }
   if (isEmpty) notify('there are none.');
   if (padded) notify(`kept the spaces around keys, as in ${shown(padded.key)} on line ${padded.line}.`);

@@ -1,10 +1,9 @@
-import { setMaxListeners } from 'node:events';
 import type { ListedObject, ListPage, ListRequest, ObjectReader } from '../../s3/object-reader.ts';
-import { S3Error } from '../../s3/s3-error.ts';
-import type { Batches } from '../../support/merge-sorted.ts';
+import { objectError, S3Error } from '../../s3/s3-error.ts';
+import { countLeading } from '../../support/count-leading.ts';
+import { Halt } from '../../support/halt.ts';
 import { TaskPool } from '../../support/task-pool.ts';
 import { compareKeys } from '../key-order.ts';
-import { countLeading } from '../page.ts';
 import type { UnavailableKey } from '../span.ts';
 
 /** What S3 charges for a page, in HEADs. */
@@ -13,9 +12,8 @@ const PAGE_COST = 12.5;
 const FIRST_SKIP = 200;
 const BATCHES_IN_FLIGHT = 32;
 
-/** What became of one batch of keys, each list in key order. */
-export interface LookedUp {
-  readonly keys: readonly string[];
+/** What became of some keys, each list in key order. */
+interface Findings {
   readonly objects: ListedObject[];
   readonly unavailable: UnavailableKey[];
 }
@@ -28,23 +26,22 @@ export interface LookUpOptions {
 type Reader = Pick<ObjectReader, 'list' | 'head' | 'concurrency'>;
 
 /**
- * Describes sorted, distinct keys, best given about 1,000 at a time: one result for each batch, in the same order.
+ * Describes sorted, distinct keys, best given about 1,000 at a time: each batch with its findings, in order.
  * Pages serve where the keys lie close together, and HEADs elsewhere. A page only ever proves that a key exists, so no
  * oddity of a store's listing can make one `missing`.
  */
-export async function* lookUp(
+export async function* lookUp<B>(
   reader: Reader,
-  batches: Batches<string>,
-  options: LookUpOptions,
-): AsyncGenerator<LookedUp> {
-  const stop = new AbortController();
-  const signal = options.signal ? AbortSignal.any([options.signal, stop.signal]) : stop.signal;
-  setMaxListeners(0, signal);
-  const finder = new Finder(reader, options.bucket, signal);
-  const inFlight: Promise<LookedUp>[] = [];
+  batches: AsyncIterable<B> | Iterable<B>,
+  keysOf: (batch: B) => readonly string[],
+  { bucket, signal }: LookUpOptions,
+): AsyncGenerator<[B, Findings]> {
+  const halt = new Halt(signal);
+  const finder = new Finder(reader, bucket, halt.signal);
+  const inFlight: Promise<[B, Findings]>[] = [];
   try {
-    for await (const keys of batches) {
-      const result = finder.find(keys);
+    for await (const batch of batches) {
+      const result = finder.find(keysOf(batch)).then((findings): [B, Findings] => [batch, findings]);
       // A failure is thrown when its turn comes.
       result.catch(() => {});
       inFlight.push(result);
@@ -52,7 +49,7 @@ export async function* lookUp(
     }
     yield* inFlight;
   } finally {
-    stop.abort();
+    halt.stop();
     await Promise.allSettled(inFlight);
   }
 }
@@ -78,11 +75,11 @@ class Finder {
     this.#pool = new TaskPool(() => reader.concurrency);
   }
 
-  async find(keys: readonly string[]): Promise<LookedUp> {
+  async find(keys: readonly string[]): Promise<Findings> {
     const answers: Map<string, ListedObject | UnavailableKey> = await this.#fromPages(keys);
     const unlisted = keys.filter((key) => !answers.has(key));
     await this.#pool.run(unlisted, async (key) => void answers.set(key, await this.#head(key)));
-    const result: LookedUp = { keys, objects: [], unavailable: [] };
+    const result: Findings = { objects: [], unavailable: [] };
     for (const answer of keys.flatMap((key) => answers.get(key) ?? [])) {
       if ('reason' in answer) result.unavailable.push(answer);
       else result.objects.push(answer);
@@ -117,7 +114,7 @@ class Finder {
     try {
       return await this.#reader.list({ ...request, bucket: this.#bucket, signal: this.#signal });
     } catch (error) {
-      if (!(error instanceof S3Error) || error.kind === 'fatal') throw error;
+      objectError(error);
       this.#canList = false;
       return undefined;
     }

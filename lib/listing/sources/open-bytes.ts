@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { addAbortSignal } from 'node:stream';
 import type { Connection } from '../../s3/connection.ts';
+import { unquote } from '../../s3/object-fields.ts';
 import type { ObjectRequest } from '../../s3/object-reader.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import { formatS3Uri, isS3Uri, parseS3Uri } from '../../s3/s3-uri.ts';
@@ -73,7 +74,7 @@ async function readRange(
   const bytes = await connection.send(call, async (client, abortSignal) => {
     const { Body, ETag, ContentRange, ContentLength } = await client.send(new GetObjectCommand(input), { abortSignal });
     const isRange = ContentRange ? ContentRange.startsWith(`bytes ${start}-`) : start === 0 && ContentLength === length;
-    if (isRange && ETag?.replaceAll('"', '') === etag) return Body?.transformToByteArray();
+    if (isRange && unquote(ETag ?? '') === etag) return Body?.transformToByteArray();
     await Body?.transformToWebStream().cancel();
     return undefined;
   });

@@ -3,14 +3,14 @@ import { type KeyRange, rangesOfPrefixes } from '../key-range.ts';
 import { listSpans } from '../lister.ts';
 import type { ListingOptions } from '../listing.ts';
 import { compileFilter, type Matcher } from './filter.ts';
-import type { Entries, ObjectSource, SourceSpec } from './source.ts';
+import type { Entries, FileSourceOptions, ObjectSource, SourceSpec } from './source.ts';
 
-export interface OpenOptions extends Omit<ListingOptions, 'bucket'> {
+export interface OpenOptions
+  extends Omit<ListingOptions, 'bucket'>,
+    Pick<FileSourceOptions, 'asRecorded' | 'onNotice'> {
   /** The only ranges that will be asked for, which spares a file the sorting of other keys. */
   readonly ranges?: readonly KeyRange[];
   readonly signal?: AbortSignal;
-  /** Gets what the user should know about how a file was read. */
-  readonly onNotice?: (message: string) => void;
 }
 
 /** Refuses a bad key file or manifest before any object is touched. The caller closes the source. */
@@ -20,14 +20,14 @@ export async function openSource(
   options: OpenOptions,
 ): Promise<ObjectSource> {
   const { bucket, prefixes, keys, inventory } = spec;
-  const { ranges = rangesOfPrefixes(prefixes), signal, onNotice } = options;
+  const { ranges = rangesOfPrefixes(prefixes), signal, asRecorded, onNotice } = options;
   if (keys) {
     const { openKeyFile } = await import('../key-files/open-key-file.ts');
     return openKeyFile(connection, keys, { bucket, ranges, signal, onNotice });
   }
   if (inventory) {
     const { openInventory } = await import('../inventory/open-inventory.ts');
-    return openInventory(connection, inventory, { bucket, ranges, signal, onNotice });
+    return openInventory(connection, inventory, { bucket, ranges, signal, asRecorded, onNotice });
   }
   return { spans: listSpans(connection.reader, { ...options, bucket }) };
 }

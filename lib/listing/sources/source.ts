@@ -45,6 +45,8 @@ export interface FileSourceOptions {
   /** Sorted and disjoint. Keys outside them will never be asked for. */
   readonly ranges: readonly KeyRange[];
   readonly signal?: AbortSignal;
+  /** Describes the versions that an inventory saw, even where S3 must be asked, so that a change since then shows. */
+  readonly asRecorded?: boolean;
   /** Gets what the user should know about how the file was read. */
   readonly onNotice?: (message: string) => void;
 }

@@ -1,14 +1,12 @@
 import type { Connection } from '../../s3/connection.ts';
-import { objectError } from '../../scan/hashing/hash-object.ts';
+import { objectError } from '../../s3/s3-error.ts';
 
 /** The share of these objects that are encrypted with KMS and no bucket key. A listing does not tell; a HEAD does. */
 export async function sampleKmsShare(connection: Connection, bucket: string, keys: readonly string[]): Promise<number> {
-  const { HeadObjectCommand } = await import('@aws-sdk/client-s3');
+  const { fullHead } = await import('../../s3/sdk/full-head.ts');
   const callsKms = async (key: string): Promise<boolean[]> => {
     try {
-      const head = await connection.send({ operation: 'HeadObject', bucket, key }, (client, abortSignal) =>
-        client.send(new HeadObjectCommand({ Bucket: bucket, Key: key }), { abortSignal }),
-      );
+      const head = await fullHead(connection, { bucket, key });
       return [Boolean(head.ServerSideEncryption?.startsWith('aws:kms')) && !head.BucketKeyEnabled];
     } catch (failure) {
       objectError(failure);

@@ -1,6 +1,6 @@
 import type { Scan } from '../../scan/open-scan.ts';
 import { UnfinishedScan } from '../../scan/unfinished-scan.ts';
-import { countOf, formatCount } from '../../support/format.ts';
+import { countOf, formatCounts } from '../../support/format.ts';
 import { sum } from '../../support/sum.ts';
 
 function unfinished(scan: Scan): string[] {
@@ -17,8 +17,7 @@ function withoutDigest({ manifest, location }: Scan): string[] {
     'object has',
     'objects have',
   );
-  const itemized = reasons.map(([reason, count]) => `${formatCount(count)} ${reason}`).join(', ');
-  return [`${objects} no digest (${itemized}), so duplicates may be missing. See ${location}unhashed/.`];
+  return [`${objects} no digest (${formatCounts(reasons)}), so duplicates may be missing. See ${location}unhashed/.`];
 }
 
 function uniqueSizes({ manifest, location }: Scan): string[] {

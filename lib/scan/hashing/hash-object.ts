@@ -1,5 +1,5 @@
 import type { ObjectReader, ObjectVersion } from '../../s3/object-reader.ts';
-import { S3Error } from '../../s3/s3-error.ts';
+import { objectError, type S3Error } from '../../s3/s3-error.ts';
 import type { HashedRow, Row, UnhashedRow } from '../format/rows.ts';
 import { NativeDigest, type PortableDigests } from './digest.ts';
 
@@ -95,10 +95,4 @@ export async function storedDigest(hashing: ObjectHashing, key: string): Promise
     const error = signal.aborted ? undefined : objectError(failure);
     return !error || error.kind === 'passing' ? { error } : unhashedRow(key, error);
   }
-}
-
-/** Rethrows a failure that is not about one object. */
-export function objectError(failure: unknown): S3Error {
-  if (failure instanceof S3Error && failure.kind !== 'fatal') return failure;
-  throw failure;
 }

@@ -3,6 +3,7 @@ import { rangesOfPrefixes } from '../../listing/key-range.ts';
 import { compileFilter } from '../../listing/sources/filter.ts';
 import { type OpenOptions, openSource } from '../../listing/sources/open-source.ts';
 import { S3Error } from '../../s3/s3-error.ts';
+import { Halt } from '../../support/halt.ts';
 import type { Manifest } from '../format/manifest.ts';
 import { readManifest } from '../format/read-manifest.ts';
 import { normalizeRequest, type ScanRequest } from '../scan-request.ts';
@@ -76,9 +77,9 @@ async function planAndRun(run: OpenRun): Promise<ScanResult> {
 
 async function listAndHash(run: OpenRun, plan: Plan): Promise<void> {
   const { connection, store, meter } = run;
-  const failure = new AbortController();
-  const signal = run.signal ? AbortSignal.any([run.signal, failure.signal]) : failure.signal;
-  const fail = (error: unknown): void => failure.abort(error);
+  const halt = new Halt(run.signal);
+  const { signal } = halt;
+  const fail = (error: unknown): void => halt.stop(error);
   const channel = new Channel<string>();
   const feeding = feedBatches(run, plan, (id) => channel.put(id), signal)
     .catch(fail)

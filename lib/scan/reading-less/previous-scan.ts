@@ -1,6 +1,6 @@
 import { compareKeys } from '../../listing/key-order.ts';
-import { countLeading } from '../../listing/page.ts';
 import type { ListedObject } from '../../s3/object-reader.ts';
+import { countLeading } from '../../support/count-leading.ts';
 import { UsageError } from '../../support/errors.ts';
 import { filesIn, type ScanFile } from '../format/manifest.ts';
 import { type HashedRow, parseHashed } from '../format/rows.ts';

@@ -1,7 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Connection } from '../../s3/connection.ts';
-import { parseS3Uri } from '../../s3/s3-uri.ts';
+import { asFolder, parseS3Uri } from '../../s3/s3-uri.ts';
 import type { ScanStore } from './file-store.ts';
 import { FolderStore } from './folder-store.ts';
 import { S3Store } from './s3-store.ts';
@@ -17,9 +17,8 @@ export async function openStore(location: string, connect: Connect): Promise<Sca
     const scratch = join(location, 'work', DRAFTS);
     return { results: new FolderStore(location, scratch), work: new FolderStore(join(location, 'work'), scratch) };
   }
-  const { bucket, prefix } = parseS3Uri(location);
+  const { bucket, prefix: folder } = asFolder(parseS3Uri(location));
   const connection = await connect();
-  const folder = prefix === '' || prefix.endsWith('/') ? prefix : `${prefix}/`;
   return { results: new S3Store(connection, bucket, folder), work: new S3Store(connection, bucket, `${folder}work/`) };
 }
 

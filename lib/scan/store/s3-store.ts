@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { listPlainly } from '../../listing/list-plainly.ts';
 import type { Connection } from '../../s3/connection.ts';
 import { S3Error } from '../../s3/s3-error.ts';
+import { asFolder } from '../../s3/s3-uri.ts';
 import { BucketsumError } from '../../support/errors.ts';
 import type { FileStore } from './file-store.ts';
 
@@ -21,7 +22,7 @@ export class S3Store implements FileStore {
   constructor(connection: Connection, bucket: string, folder: string) {
     this.#connection = connection;
     this.#bucket = bucket;
-    this.#prefix = folder === '' || folder.endsWith('/') ? folder : `${folder}/`;
+    this.#prefix = asFolder({ bucket, prefix: folder }).prefix;
     this.location = `s3://${bucket}/${this.#prefix}`;
   }
 

@@ -1,7 +1,9 @@
 // A message says only which key to ask S3 about. Its order, time, ETag and sequencer are never relied on.
+
 import * as z from 'zod/mini';
 import { isPossibleKey } from '../../scan/format/uploads.ts';
 import type { PartialDigest } from '../../scan/hashing/hash-object.ts';
+import { parseJson } from '../../support/parse-json.ts';
 import { OWN_PREFIXES } from '../layout.ts';
 
 export interface Hint {
@@ -19,7 +21,7 @@ export interface Watched {
 }
 
 /** Why a message leads to no request. */
-export type Dismissal = 'test event' | 'malformed' | 'other bucket' | 'own result';
+type Dismissal = 'test event' | 'malformed' | 'other bucket' | 'own result';
 
 const place = z.object({ bucket: z.object({ name: z.string() }), object: z.object({ key: z.string() }) });
 const s3Event = z.object({ source: z.literal('aws.s3'), 'detail-type': z.string(), detail: place });
@@ -60,14 +62,6 @@ function formDecoded(text: string): string[] {
 /** AWS does not say whether EventBridge encodes keys. What S3 says of each reading is true, whichever was meant. */
 function readingsOf(key: string): string[] {
   return [...new Set([key, ...formDecoded(key)])];
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
 }
 
 function hintsOf(message: unknown): Hint[] | undefined {

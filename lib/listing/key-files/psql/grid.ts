@@ -5,8 +5,8 @@ import type { Line } from '../lines.ts';
 import { LINE_BREAK_MARK, misfit, screenColumns, unpadded } from './cells.ts';
 import { isRemark, rowCountIn } from './chatter.ts';
 
-export const RULE = /^[-─═+┼╪╫╬├┤╞╡╟╢╠╣└┘╘╛╙╜╚╝┴╧╨╩┌┐╒╕╓╖╔╗┬╤╥╦ ]*$/;
-export const BAR = /^[|│║]$/;
+const RULE = /^[-─═+┼╪╫╬├┤╞╡╟╢╠╣└┘╘╛╙╜╚╝┴╧╨╩┌┐╒╕╓╖╔╗┬╤╥╦ ]*$/;
+const BAR = /^[|│║]$/;
 const DASHES = /[-─═]+/g;
 
 /** Where a column's values lie on the screen. A mark may follow at `end`, which is unknown for the last of `psql -t`. */

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { Scan } from '../../../scan/open-scan.ts';
-import { countOf, formatBytes, formatCount } from '../../../support/format.ts';
+import { countOf, formatBytes, formatCount, formatTime } from '../../../support/format.ts';
 import { formatDollars } from '../../cost/dollars.ts';
 import { caveatsOf } from '../caveats.ts';
 import { bucketsOf } from '../current-objects.ts';
@@ -38,8 +38,8 @@ function policy(): string {
 function scanLine({ manifest }: Scan): Markup {
   const { bucket, coverage, hashed, bytes, listingStartedAt } = manifest;
   const covered = firstFew(coverage.prefixes.map((prefix) => `s3://${bucket}/${prefix}`));
-  const when = listingStartedAt.slice(0, 16).replace('T', ' ');
-  return html`<li>${!coverage.exhaustive && 'Part of '}<bdi>${covered}</bdi> · ${countOf(hashed, 'object')} hashed, ${formatBytes(bytes)} · ${when} UTC</li>`;
+  const when = formatTime(listingStartedAt);
+  return html`<li>${!coverage.exhaustive && 'Part of '}<bdi>${covered}</bdi> · ${countOf(hashed, 'object')} hashed, ${formatBytes(bytes)} · ${when}</li>`;
 }
 
 function figures({ scans, totals }: PageContents): Markup {

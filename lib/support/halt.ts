@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 
-/** Ends a run without throwing, so that the requests in flight can still report what they did. */
+/** A signal for any number of listeners, which aborts with the caller's or at `stop`. */
 export class Halt {
   readonly signal: AbortSignal;
   readonly #controller = new AbortController();
