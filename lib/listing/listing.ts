@@ -120,6 +120,8 @@ export class Listing {
       const reply = await this.#reader.list({ ...cursor.request, delimiter, pageSize, fetchOwner, signal });
       // Requests from before a fallback are void.
       if (tokensOnly === this.#tokensOnly) this.#receive(gap, cursor, reply);
+      // The request's promise has grown old by now, and through it the whole page would be promoted with it.
+      reply.objects.length = 0;
     } catch (error) {
       this.#fail(error);
     }
