@@ -5,10 +5,10 @@ const ERASE_LINE = '\u001b[K';
 
 let liveLineShown = false;
 
-/** Hides the passwords of URLs and connection strings, which errors tend to quote. */
+/** Hides the passwords of URLs and connection strings, which errors tend to quote, but not the placeholder. */
 export function withoutSecrets(text: string): string {
   return text
-    .replace(/\b((?!s3:)[a-z][a-z0-9+]*:\/\/[^\s:/@]*:)\S*@/gi, '$1***@')
+    .replace(/\b((?!s3:)[a-z][a-z0-9+]*:\/\/[^\s:/@]*:)(?!PASSWORD@HOST)\S*@/gi, '$1***@')
     .replace(/\b(password=)[^\s&]+/gi, '$1***');
 }
 

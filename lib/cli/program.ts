@@ -55,6 +55,7 @@ export function createProgram(): Command {
     program.commandsGroup(`${heading}:`);
     for (const register of registers) register(program);
   }
+  program.commandsGroup('Help:').helpCommand(true);
   for (const command of program.commands) command.showHelpAfterError(`See "bucketsum ${command.name()} --help".`);
   return program;
 }

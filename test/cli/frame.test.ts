@@ -41,6 +41,8 @@ test('wrong usage exits 2 with the way out', async () => {
     [['list', 's3://data', '--concurrency', '0'], /whole number from 1 to/],
     [['list', 's3://data', '--endpoint-url', 'localhost:9'], /starts with https/],
     [['list', 'data/logs'], /Did you mean s3:\/\/data\/logs\?/],
+    [['cp', './photos', 's3://data'], /use "bucketsum upload"/],
+    [['start', 's3://data', '--keys', 'keys.txt'], /cannot read keys.txt. Put it under inputs/],
     [['load', 'scan', '--databse-url=postgres://me:hunter2@127.0.0.1:9/app'], /me:\*\*\*@127/],
   ];
   for (const [args, message] of cases) {

@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { stripVTControlCharacters } from 'node:util';
 import { liveLine, plainLine } from '../../lib/cli/formats/progress-line.ts';
 import { withoutSecrets } from '../../lib/cli/messages.ts';
+import { nothingIn } from '../../lib/cli/options/source.ts';
 import { parseS3Uri } from '../../lib/s3/s3-uri.ts';
 import { formatBytes, formatCount, formatDuration } from '../../lib/support/format.ts';
 import { printable } from '../../lib/support/printable.ts';
@@ -81,4 +82,14 @@ test('the live line fits every window, and has colour only when asked', () => {
     }
   }
   assert.match(liveLine(bounded, 80, false), /█+░+ .*3m 00s left$/);
+});
+
+test('the form of a database URL is not taken for a secret', () => {
+  const form = 'postgres://USER:PASSWORD@HOST:PORT/DATABASE';
+  assert.equal(withoutSecrets(form), form);
+});
+
+test('an empty prefix that looks like a pattern points to --include', () => {
+  assert.match(nothingIn([{ bucket: 'data', prefixes: ['*.pdf'] }]), /--include/);
+  assert.equal(nothingIn([{ bucket: 'data', prefixes: ['pdf'] }]), 'No objects in s3://data/pdf.');
 });

@@ -39,6 +39,9 @@ export function registerCp(program: Command): void {
 }
 
 async function cp(from: string, to: string, options: CpOptions, context: CommandContext): Promise<ExitCode> {
+  if ([from, to].some((place) => /^[./]/.test(place))) {
+    throw new UsageError('cp copies inside S3, and does not download. For a local folder, use "bucketsum upload".');
+  }
   const [named, destination] = [parseS3Uri(from), parseS3Uri(to)];
   const source = asFolder(named);
   const { concurrency = DEFAULT_TRANSFER_CONCURRENCY, includeInfrequentAccess } = options;

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { parseS3Uri, prefixesByBucket } from '../../s3/s3-uri.ts';
+import { isS3Uri, parseS3Uri, prefixesByBucket } from '../../s3/s3-uri.ts';
 import { UsageError } from '../../support/errors.ts';
 import type { ExecutionInput } from '../../workflow/execution-input.ts';
 import { followCommand } from '../deployed/command-lines.ts';
@@ -49,6 +49,12 @@ async function inputOf(sources: string[], options: StartOptions): Promise<Execut
   const [first, another] = prefixesByBucket(sources.map(parseS3Uri));
   if (!first || another) throw new UsageError('A scan covers one bucket. Start one for each.');
   const [bucket, prefixes] = first;
+  const file = options.keys ?? options.inventory;
+  if (file && !isS3Uri(file)) {
+    throw new UsageError(
+      `The stack cannot read ${file}. Put it under inputs/ in the results bucket, and give its s3:// URI.`,
+    );
+  }
   const { stack, stateMachine, profile, region, endpointUrl, wait, ...fields } = options;
   const { parseExecutionInput } = await import('../../workflow/execution-input.ts');
   return parseExecutionInput({ bucket, ...(!prefixes.includes('') && { prefixes }), ...fields }, [bucket]);

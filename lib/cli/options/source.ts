@@ -95,5 +95,6 @@ export function nothingIn(sources: readonly SourceSpec[]): string {
     (prefixes.length > 0 ? prefixes : ['']).map((prefix) => formatS3Uri(bucket, prefix)),
   );
   const isNarrowed = sources.some(({ keys, filter }) => keys ?? filter);
-  return `No ${isNarrowed ? 'matching ' : ''}objects in ${places.join(' or ')}.`;
+  const hint = places.some((place) => place.includes('*')) ? ' A prefix is literal: give patterns to --include.' : '';
+  return `No ${isNarrowed ? 'matching ' : ''}objects in ${places.join(' or ')}.${hint}`;
 }
