@@ -84,8 +84,8 @@ async function memory(): Promise<void> {
     printPeaks('Listing a million objects', functions.runs);
   });
   // Reconcile and finish hold a record for each batch, whatever its size.
-  const runs = await scan({ count: 120_000, meanBytes: 100 }, {}, { BATCH_OBJECTS: '10' });
-  printPeaks('As many batches as 12 TB make: 12,000, here of 10 objects each', runs);
+  const runs = await scan({ count: 12_000, meanBytes: 100 }, {}, { BATCH_OBJECTS: '1' });
+  printPeaks('As many batches as 12 TB make: 12,000, here of one object each', runs);
 }
 
 export async function run(workloads: readonly string[]): Promise<void> {

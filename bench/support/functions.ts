@@ -14,7 +14,7 @@ import { scratchPath } from './scratch.ts';
 
 const SCAN_ID = 'bench';
 /** Few enough to be hashed before the lease runs out. */
-const BATCHES_A_ROUND = 3000;
+const BATCHES_A_ROUND = 1000;
 
 const runtime = bundledClient('lambda-runtime');
 const template = bucketsumTemplate({ buckets: 'data', resultsBucket: RESULTS_BUCKET, hashUploads: 'true' });

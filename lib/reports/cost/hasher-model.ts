@@ -1,5 +1,6 @@
 /** A hasher function, as the stack makes it and the estimates assume it. */
 export const HASHER = {
+  /** Buys the CPU with which the slower, portable digest fills the network. docs/performance.md has the sum. */
   memoryMiB: 1024,
   /** Lambda's 625 Mbps, less the protocols' share. */
   bytesPerSecond: 74e6,
