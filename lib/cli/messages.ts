@@ -4,6 +4,7 @@ import { printable } from '../support/printable.ts';
 const ERASE_LINE = '\u001b[K';
 
 let liveLineShown = false;
+let liveLineRetired = false;
 
 /** Hides the passwords of URLs and connection strings, which errors tend to quote, but not the placeholder. */
 export function withoutSecrets(text: string): string {
@@ -12,7 +13,10 @@ export function withoutSecrets(text: string): string {
     .replace(/\b(password=)[^\s&]+/gi, '$1***');
 }
 
-/** Leaves the cursor at the start of the line, so that what another program prints overwrites it. */
+export function hasLiveLine(): boolean {
+  return process.stderr.isTTY && process.env.TERM !== 'dumb' && !liveLineRetired;
+}
+
 export function showLiveLine(line: string): void {
   process.stderr.write(`${line}${ERASE_LINE}\r`);
   liveLineShown = true;
@@ -21,6 +25,12 @@ export function showLiveLine(line: string): void {
 export function eraseLiveLine(): void {
   if (liveLineShown) process.stderr.write(`\r${ERASE_LINE}`);
   liveLineShown = false;
+}
+
+/** For when another program may print on the same terminal, and would write into the live line. */
+export function retireLiveLine(): void {
+  eraseLiveLine();
+  liveLineRetired = true;
 }
 
 /** Tells the user one line. It may quote keys and URLs as they are. */

@@ -1,8 +1,9 @@
+import { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { BucketsumError, codeOf } from '../support/errors.ts';
 import { printableLines } from '../support/printable.ts';
 import { untilAborted } from '../support/until-aborted.ts';
-import { eraseLiveLine } from './messages.ts';
+import { eraseLiveLine, retireLiveLine } from './messages.ts';
 
 const BUFFER_LENGTH = 64 * 1024;
 
@@ -45,6 +46,8 @@ export class Output {
     const text = this.#buffer;
     if (text === '') return;
     this.#buffer = '';
+    const isPipe = !this.isTerminal && this.#stream instanceof Socket;
+    if (isPipe) retireLiveLine();
     if (this.isTerminal) eraseLiveLine();
     // An interruption ends the wait, since the reader may never come back.
     await untilAborted(this.#send(this.isTerminal ? printableLines(text) : text), this.#signal);

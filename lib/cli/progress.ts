@@ -1,5 +1,5 @@
 import { liveLine, type ProgressCounters, type ProgressState, plainLine } from './formats/progress-line.ts';
-import { eraseLiveLine, say, showLiveLine } from './messages.ts';
+import { eraseLiveLine, hasLiveLine, say, showLiveLine } from './messages.ts';
 
 export interface ProgressOptions {
   /** Such as `Hashing`. */
@@ -34,15 +34,15 @@ function sampler({ label, counters, sizesOnly }: ProgressOptions): () => Progres
 export async function withProgress<T>(options: ProgressOptions, work: () => Promise<T>): Promise<T> {
   const { stderr, env } = process;
   const sample = sampler(options);
-  const timer =
-    stderr.isTTY && env.TERM !== 'dumb'
-      ? setInterval(() => showLiveLine(liveLine(sample(), stderr.columns || 80, !env.NO_COLOR)), LIVE_EVERY_MS)
-      : setInterval(() => say(plainLine(sample())), PLAIN_EVERY_MS);
-  timer.unref();
+  const drawLive = (): void => showLiveLine(liveLine(sample(), stderr.columns || 80, !env.NO_COLOR));
+  const timers = [
+    setInterval(() => hasLiveLine() && drawLive(), LIVE_EVERY_MS).unref(),
+    setInterval(() => hasLiveLine() || say(plainLine(sample())), PLAIN_EVERY_MS).unref(),
+  ];
   try {
     return await work();
   } finally {
-    clearInterval(timer);
+    for (const timer of timers) clearInterval(timer);
     eraseLiveLine();
   }
 }

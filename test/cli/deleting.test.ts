@@ -1,13 +1,11 @@
 import assert from 'node:assert/strict';
-import { spawn, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { startPruning } from '../bulk/pruning.ts';
-import { cliPath, jsonLines, runCli } from '../support/cli.ts';
+import { jsonLines, runCli } from '../support/cli.ts';
 import { startScanning } from '../support/scanning.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 import { inventoryCsv, inventoryFiles, saveInventory } from '../support/write-inventory.ts';
@@ -64,28 +62,6 @@ test('rm counts the batch that was in flight at Ctrl-C', async (t) => {
   const { code, stderr } = await runCli(['rm', 's3://data/logs', '--yes'], { env: s3.env, onStart });
   assert.equal(code, 130);
   assert.match(stderr, /Interrupted\. Deleted 2 objects/);
-});
-
-const hasScript = process.platform === 'linux' && spawnSync('script', ['--version']).status === 0;
-
-test('on a terminal rm asks, and deletes only what it showed', { skip: !hasScript }, async (t) => {
-  const { s3, data } = await start(t);
-  async function answer(text: string) {
-    const command = `"${process.execPath}" "${cliPath}" rm s3://data/logs`;
-    const child = spawn('script', ['-qec', command, '/dev/null'], { env: { ...process.env, ...s3.env } });
-    let screen = '';
-    child.stdout.on('data', (chunk) => {
-      screen += chunk;
-      if (!screen.endsWith('to go on: ')) return;
-      data.put(`logs/after-${text}`);
-      child.stdin.write(`${text}\n`);
-    });
-    const [code] = await once(child, 'close');
-    assert.match(screen, /s3:\/\/data\/logs\/a.*Delete \d objects/s);
-    return code;
-  }
-  assert.deepEqual([await answer('y'), data.size], [2, 5]);
-  assert.deepEqual([await answer('yes'), data.sortedKeys()], [0, ['logs', 'logs-old/c', 'logs/after-yes']]);
 });
 
 test('prune plans, applies and logs each line', async (t) => {

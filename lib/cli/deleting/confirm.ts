@@ -19,6 +19,8 @@ export async function confirm(question: string, signal: AbortSignal): Promise<vo
     const [answer = ''] = await Promise.race([once(input, 'line', { signal }), once(input, 'close')]);
     if (answer.trim().toLowerCase() !== 'yes') throw new UsageError('Not confirmed. Nothing was deleted.');
   } finally {
+    // Ctrl-C leaves the cursor behind the question.
+    if (signal.aborted) process.stderr.write('\n');
     input.close();
   }
 }
