@@ -33,6 +33,15 @@ function interruptionSignal(): AbortSignal {
   return controller.signal;
 }
 
+/**
+ * On a machine with much memory V8 lets the heap grow to four times what is in use before it collects. A change of
+ * flags makes Node's own modules slower to load, so it waits until they have.
+ */
+function keepHeapSmall(): void {
+  const setFlag = async (): Promise<void> => (await import('node:v8')).setFlagsFromString('--heap-growing-percent=50');
+  setTimeout(setFlag, 1000).unref();
+}
+
 function reportFailure(error: unknown): ExitCode {
   if (error instanceof OutputClosed) return ExitCode.done;
   const debugging = process.env.BUCKETSUM_DEBUG === '1';
@@ -47,6 +56,7 @@ function reportFailure(error: unknown): ExitCode {
 
 /** Runs a command's work, and turns its result, failure or interruption into a message and an exit code. */
 export async function runCommand(work: (context: CommandContext) => Promise<ExitCode>): Promise<void> {
+  keepHeapSmall();
   const signal = interruptionSignal();
   const output = new Output(process.stdout, signal);
   let describe = (): string => '';

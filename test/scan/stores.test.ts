@@ -112,3 +112,7 @@ it('holds an exact scan on a store that ignores If-None-Match and start-after', 
   });
   assertDigests((await readScan('s3://results/lax', s3)).hashed, s3.bucket('data'));
 });
+
+it('never takes an S3 location for a folder, however its scheme is written', async () => {
+  assert.equal((await openStore('S3://results/scan', () => connection)).results.location, 's3://results/scan/');
+});

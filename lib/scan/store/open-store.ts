@@ -1,7 +1,7 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Connection } from '../../s3/connection.ts';
-import { asFolder, parseS3Uri } from '../../s3/s3-uri.ts';
+import { asFolder, isS3Uri, parseS3Uri } from '../../s3/s3-uri.ts';
 import type { ScanStore } from './file-store.ts';
 import { FolderStore } from './folder-store.ts';
 import { S3Store } from './s3-store.ts';
@@ -13,7 +13,7 @@ export type Connect = () => Connection | Promise<Connection>;
 
 /** The store at a folder or an `s3://` prefix, with its working files in `work/` below it. */
 export async function openStore(location: string, connect: Connect): Promise<ScanStore> {
-  if (!location.startsWith('s3://')) {
+  if (!isS3Uri(location)) {
     const scratch = join(location, 'work', DRAFTS);
     return { results: new FolderStore(location, scratch), work: new FolderStore(join(location, 'work'), scratch) };
   }
@@ -27,7 +27,7 @@ export async function openStore(location: string, connect: Connect): Promise<Sca
  * on the scan from writing to it. Nothing on S3 is deleted.
  */
 export async function clearWork(location: string): Promise<void> {
-  if (location.startsWith('s3://')) return;
+  if (isS3Uri(location)) return;
   for (const folder of ['batches', 'outcomes', 'progress', DRAFTS]) {
     // The scan is whole either way, and may lie on a read-only disk by now.
     await rm(join(location, 'work', folder), { recursive: true, force: true }).catch(() => undefined);
