@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { rmdirSync } from 'node:fs';
 import { after, describe, it } from 'node:test';
 import { connect } from '../../lib/s3/connect.ts';
 import { runScan } from '../../lib/scan/in-process/run-scan.ts';
@@ -115,4 +116,13 @@ it('holds an exact scan on a store that ignores If-None-Match and start-after', 
 
 it('never takes an S3 location for a folder, however its scheme is written', async () => {
   assert.equal((await openStore('S3://results/scan', () => connection)).results.location, 's3://results/scan/');
+});
+
+it('fails, rather than try for ever, where a folder cannot be made', async (t) => {
+  const [before, gone] = [process.cwd(), tempFolder()];
+  t.after(() => process.chdir(before));
+  process.chdir(gone);
+  rmdirSync(gone);
+  const { work } = await openStore('scan', () => connection);
+  await assert.rejects(work.write('plan.json', Buffer.from('{}')), /Cannot write scan.work.plan.json/);
 });

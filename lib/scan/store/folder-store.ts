@@ -16,6 +16,18 @@ function isAbsent(error: unknown): boolean {
   return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR';
 }
 
+/** Node's recursive mkdir never returns if a parent exists but takes no folders, as one that was deleted does. */
+async function makeFolder(path: string, mayLackParent = true): Promise<void> {
+  try {
+    await mkdir(path);
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') return;
+    if (codeOf(error) !== 'ENOENT' || !mayLackParent || dirname(path) === path) throw error;
+    await makeFolder(dirname(path));
+    await makeFolder(path, false);
+  }
+}
+
 /** Files are written in full to a scratch folder on the same disk, then linked or renamed into place. */
 export class FolderStore implements FileStore {
   readonly location: string;
@@ -62,8 +74,8 @@ export class FolderStore implements FileStore {
     const target = join(this.location, path);
     const draft = join(this.#scratch, randomUUID());
     try {
-      await mkdir(this.#scratch, { recursive: true });
-      await mkdir(dirname(target), { recursive: true });
+      await makeFolder(this.#scratch);
+      await makeFolder(dirname(target));
       await writeFile(draft, contents, { flush: true });
       await move(draft, target);
       return true;
