@@ -26,6 +26,7 @@ function read({ size, etag, lastModified, body }: BenchObject, { method, headers
     etag: `"${etag}"`,
     'last-modified': new Date(lastModified).toUTCString(),
     'content-type': 'application/octet-stream',
+    'accept-ranges': 'bytes',
     'content-length': end - first,
     ...(range && { 'content-range': `bytes ${first}-${end - 1}/${size}` }),
   };
