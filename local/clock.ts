@@ -40,6 +40,12 @@ export class Clock {
     signal?.throwIfAborted();
   }
 
+  /** Jumps ahead although functions are running, which brings them nearer to their deadlines. */
+  skip(ms: number): void {
+    Atomics.add(this.offset, 0, BigInt(ms));
+    this.#plan();
+  }
+
   /** Keeps time at its real pace until `work` is done. */
   async during<T>(work: () => Promise<T>): Promise<T> {
     this.#running++;

@@ -15,7 +15,7 @@ export interface RequestInfo {
   readonly key?: string;
 }
 
-export interface MessageInfo {
+interface MessageInfo {
   readonly queueName: string;
   readonly body: string;
 }

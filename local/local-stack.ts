@@ -1,4 +1,4 @@
-import { CreateBucketCommand, S3Client } from '@aws-sdk/client-s3';
+import { CreateBucketCommand, type S3Client } from '@aws-sdk/client-s3';
 import { BucketsumError } from '../lib/support/errors.ts';
 import type { Account } from './account.ts';
 import { Activity } from './activity.ts';
@@ -12,6 +12,7 @@ import type { FunctionOverrides } from './lambda/function-settings.ts';
 import { type LambdaLimits, LambdaService } from './lambda/lambda-service.ts';
 import type { Credentials } from './lambda/sandbox.ts';
 import type { EmbeddedS3 } from './s3/embedded-s3.ts';
+import { clientOf, DEFAULT_REGION, type S3Server } from './s3/s3-server.ts';
 import { S3Service } from './s3/s3-service.ts';
 import { Schedule } from './scheduler/schedule.ts';
 import { Topics } from './sns/topics.ts';
@@ -24,14 +25,6 @@ import { Resources, type Template } from './template/resources.ts';
 import { type EndpointOptions, UserEndpoints } from './user-endpoint.ts';
 
 const FAKE_CREDENTIALS: Credentials = { accessKeyId: 'test', secretAccessKey: 'test' };
-
-export interface S3Server {
-  readonly endpoint: string;
-  /** Default us-east-1. */
-  readonly region?: string;
-  /** Default fake ones. */
-  readonly credentials?: Credentials;
-}
 
 export interface LocalStackOptions extends LambdaLimits {
   /** From `synthesize`. */
@@ -64,13 +57,13 @@ export class LocalStack {
   readonly #endpoints: UserEndpoints;
 
   private constructor(options: LocalStackOptions, server: S3Server, embeddedS3: EmbeddedS3 | undefined) {
-    const { endpoint, region = 'us-east-1', credentials = FAKE_CREDENTIALS } = server;
+    const { endpoint, region = DEFAULT_REGION, credentials = FAKE_CREDENTIALS } = server;
     const chaos = options.chaosSeed === undefined ? undefined : new Chaos(options.chaosSeed);
     this.hooks = options.hooks ?? {};
     const account: Account = { region, clock: this.clock, activity: this.activity, hooks: this.hooks, chaos };
     const resources = new Resources(options.template, region);
     this.resources = resources;
-    this.s3 = new S3Client({ endpoint, region, credentials: { ...credentials }, forcePathStyle: true, maxAttempts: 6 });
+    this.s3 = clientOf({ endpoint, region, credentials });
     this.#embeddedS3 = embeddedS3;
     this.#s3Service = new S3Service(endpoint);
     this.#sqs = new SqsService(account, resources);

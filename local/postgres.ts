@@ -5,12 +5,13 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, rmSync } from 'node:fs';
 import { cp, lchown, mkdtemp, readdir, readFile, symlink, writeFile } from 'node:fs/promises';
-import { type AddressInfo, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { BucketsumError } from '../lib/support/errors.ts';
+import { listenOnLoopback } from './listen.ts';
 
 export interface LocalPostgres {
   readonly url: string;
@@ -62,9 +63,8 @@ async function handToNobody(home: string, binaries: string, settings: ProcessSet
 }
 
 async function freePort(): Promise<number> {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address() as AddressInfo;
+  const probe = createServer();
+  const port = await listenOnLoopback(probe);
   await once(probe.close(), 'close');
   return port;
 }

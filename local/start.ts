@@ -5,6 +5,7 @@ import { ExitCode } from '../lib/cli/exit-code.ts';
 import { nonEmpty, wholeNumber } from '../lib/cli/options/values.ts';
 import { type CommandContext, runCommand } from '../lib/cli/run-command.ts';
 import { UsageError } from '../lib/support/errors.ts';
+import { shareCompileCache } from './compile-cache.ts';
 
 const MAX_SEED = 2 ** 32 - 1;
 
@@ -31,6 +32,7 @@ async function start(folder: string | undefined, options: StartOptions, context:
   return scanBucket({ bucket, resultsBucket, scanId, chaosSeed }, context);
 }
 
+shareCompileCache();
 await new Command('npm start --')
   .description(
     "Run the stack's own state machine and handlers on this machine, without AWS. " +

@@ -1,7 +1,6 @@
-import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { messageOf } from '../lib/support/errors.ts';
+import { listenOnLoopback } from './listen.ts';
 import { readCall } from './read-call.ts';
 import { sendReply } from './send-reply.ts';
 import type { Caller, Reply, Services } from './service.ts';
@@ -25,8 +24,7 @@ export class UserEndpoints {
   async open({ denied = [] }: EndpointOptions): Promise<string> {
     const server = createServer(async (request, response) => sendReply(response, await this.#answer(request, denied)));
     this.#servers.push(server);
-    await once(server.listen({ host: '127.0.0.1', port: 0 }), 'listening');
-    return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+    return `http://127.0.0.1:${await listenOnLoopback(server)}`;
   }
 
   close(): void {

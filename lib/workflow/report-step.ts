@@ -12,7 +12,7 @@ import { DUPLICATES_CSV, REPORT_HTML, REPORTS_PREFIX } from './layout.ts';
 import { countShards, mergeShards, saveShard } from './report-shards.ts';
 import type { Workflow } from './workflow.ts';
 
-export interface ReportSettings {
+interface ReportSettings {
   readonly resultsBucket: string;
   /** The most row data that one turn sorts. */
   readonly shardBytes: number;

@@ -1,14 +1,10 @@
 import type { IncomingMessage } from 'node:http';
-import { element, xmlReply } from '../s3/xml.ts';
+import { element, group, xmlReply } from '../s3/xml.ts';
 import type { Call, Reply, Service } from '../service.ts';
 import { unsupported } from '../template/resources.ts';
 
 /** The name that `cdk deploy` gives the stack. */
 const STACK_NAME = 'Bucketsum';
-
-function group(name: string, ...children: string[]): string {
-  return `<${name}>${children.join('')}</${name}>`;
-}
 
 function errorReply(status: number, code: string, message: string): Reply {
   return xmlReply(status, 'ErrorResponse', [group('Error', element('Code', code), element('Message', message))]);

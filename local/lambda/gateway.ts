@@ -1,10 +1,9 @@
-import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
-import type { AddressInfo } from 'node:net';
 import { BucketsumError } from '../../lib/support/errors.ts';
 import type { Account } from '../account.ts';
 import { count } from '../activity.ts';
 import { AwsError } from '../aws-error.ts';
+import { listenOnLoopback } from '../listen.ts';
 import { readCall } from '../read-call.ts';
 import { discardReply, sendReply } from '../send-reply.ts';
 import type { Reply, Services } from '../service.ts';
@@ -34,8 +33,7 @@ export class Gateway {
 
   /** Returns the endpoint. */
   async listen(): Promise<string> {
-    await once(this.#server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }), 'listening');
-    return `http://127.0.0.1:${(this.#server.address() as AddressInfo).port}`;
+    return `http://127.0.0.1:${await listenOnLoopback(this.#server)}`;
   }
 
   close(): void {

@@ -1,20 +1,13 @@
 // Stands in for Lambda's Node.js runtime, inside a sandbox's thread.
+import { flushCompileCache } from 'node:module';
 import { parentPort, workerData } from 'node:worker_threads';
+import { followClock } from './follow-clock.ts';
 import type { RuntimeMessage, RuntimeRequest, RuntimeSettings } from './protocol.ts';
 
 const { moduleUrl, exportName, functionArn, clockOffset }: RuntimeSettings = workerData;
 
 function post(message: RuntimeMessage): void {
   parentPort?.postMessage(message);
-}
-
-function followClock(): void {
-  const realNow = Date.now;
-  const now = (): number => realNow() + Number(Atomics.load(clockOffset, 0));
-  Date.now = now;
-  globalThis.Date = new Proxy(Date, {
-    construct: (target, values, subclass) => Reflect.construct(target, values.length > 0 ? values : [now()], subclass),
-  });
 }
 
 /** A thread's own streams can lag behind its messages, and lose their tail when it is killed. */
@@ -38,9 +31,11 @@ function contextOf({ requestId, deadline }: RuntimeRequest): object {
   };
 }
 
-followClock();
+const dropTimeouts = followClock(clockOffset);
 captureOutput();
 const handler = (await import(moduleUrl))[exportName];
+// Now, so that the next sandbox has it while this one lives.
+flushCompileCache();
 
 parentPort?.on('message', async (request: RuntimeRequest) => {
   try {
@@ -49,6 +44,8 @@ parentPort?.on('message', async (request: RuntimeRequest) => {
   } catch (thrown) {
     const error = thrown instanceof Error ? thrown : new Error(String(thrown));
     post({ kind: 'error', errorType: error.name, errorMessage: error.message, trace: error.stack?.split('\n') ?? [] });
+  } finally {
+    dropTimeouts();
   }
 });
 post({ kind: 'ready' });

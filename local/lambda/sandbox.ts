@@ -97,12 +97,13 @@ export class Sandbox implements Client {
       .on('exit', (code) => this.kill(functionError('Runtime.ExitError', `Runtime exited with status ${code}`)));
   }
 
-  /** Nothing is inherited, and every endpoint is the gateway: a function cannot reach AWS. */
+  /** No setting for AWS is inherited, and every endpoint is the gateway: a function cannot reach AWS. */
   #environment(endpoint: string): NodeJS.ProcessEnv {
     const { account, credentials } = this.#surroundings;
     const own = Object.entries(this.#settings.environment);
     return {
       ...Object.fromEntries(own.map(([name, value]) => [name, value.replaceAll(GATEWAY_PLACEHOLDER, endpoint)])),
+      NODE_COMPILE_CACHE: process.env.NODE_COMPILE_CACHE ?? '',
       AWS_REGION: account.region,
       AWS_ACCESS_KEY_ID: credentials.accessKeyId,
       AWS_SECRET_ACCESS_KEY: credentials.secretAccessKey,

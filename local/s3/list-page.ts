@@ -1,7 +1,7 @@
 import { compareKeys } from '../../lib/listing/key-order.ts';
 import type { Reply } from '../service.ts';
 import type { Target } from './s3-request.ts';
-import { element, xmlReply } from './xml.ts';
+import { element, group, xmlReply } from './xml.ts';
 
 export interface StoredObject {
   readonly key: string;
@@ -37,7 +37,8 @@ function* entries(sorted: readonly StoredObject[], query: URLSearchParams): Gene
     if (!object?.key.startsWith(prefix)) return;
     const cut = delimiter ? object.key.indexOf(delimiter, prefix.length) : -1;
     const name = cut < 0 ? object.key : object.key.slice(0, cut) + delimiter;
-    if (name !== last) yield cut < 0 ? [name, object] : [name];
+    if (compareKeys(name, last) <= 0) continue;
+    yield cut < 0 ? [name, object] : [name];
     last = name;
   }
 }
@@ -60,19 +61,18 @@ export function listPage(sorted: readonly StoredObject[], { bucket, query }: Tar
     element('IsTruncated', resumeAfter !== undefined),
     element('NextContinuationToken', resumeAfter && Buffer.from(resumeAfter).toString('base64url')),
     ...page.map(([name, object]) =>
-      object ? contents(encode(name), object) : `<CommonPrefixes>${element('Prefix', encode(name))}</CommonPrefixes>`,
+      object ? contents(encode(name), object) : group('CommonPrefixes', element('Prefix', encode(name))),
     ),
   ]);
 }
 
 function contents(key: string, { lastModified, etag, contentLength }: StoredObject): string {
-  const fields = {
-    Key: key,
-    LastModified: lastModified.toISOString(),
-    ETag: etag,
-    Size: contentLength,
-    StorageClass: 'STANDARD',
-  };
-  const children = Object.entries(fields).map(([name, value]) => element(name, value));
-  return `<Contents>${children.join('')}</Contents>`;
+  return group(
+    'Contents',
+    element('Key', key),
+    element('LastModified', lastModified.toISOString()),
+    element('ETag', etag),
+    element('Size', contentLength),
+    element('StorageClass', 'STANDARD'),
+  );
 }

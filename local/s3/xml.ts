@@ -1,12 +1,24 @@
 import type { Reply } from '../service.ts';
 
+const ENTITIES: Record<string, string> = { '&': 'amp', '<': 'lt', '>': 'gt', '"': 'quot' };
+
+/** Escapes as S3 does, which leaves tabs and line feeds alone. */
+function escaped(text: string): string {
+  const entity = (character: string): string =>
+    `&${ENTITIES[character] ?? `#x${character.charCodeAt(0).toString(16)}`};`;
+  return text.replace(/[&<>"]|[^\t\n -\u{10ffff}]/gu, entity);
+}
+
+export function group(name: string, ...children: string[]): string {
+  return `<${name}>${children.join('')}</${name}>`;
+}
+
 export function element(name: string, text: string | number | boolean | undefined): string {
-  if (text === undefined) return '';
-  return `<${name}>${String(text).replace(/[&<>"\p{Cc}]/gu, (character) => `&#${character.charCodeAt(0)};`)}</${name}>`;
+  return text === undefined ? '' : group(name, escaped(String(text)));
 }
 
 export function xmlReply(status: number, root: string, children: string[]): Reply {
-  const body = `<?xml version="1.0" encoding="UTF-8"?>\n<${root}>${children.join('')}</${root}>`;
+  const body = `<?xml version="1.0" encoding="UTF-8"?>\n${group(root, ...children)}`;
   return { status, headers: { 'content-type': 'application/xml' }, body };
 }
 

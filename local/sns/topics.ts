@@ -14,7 +14,7 @@ const publication = z.strictObject({
   Message: z.json().transform((value) => (typeof value === 'string' ? value : JSON.stringify(value))),
 });
 
-export type Publication = z.output<typeof publication>;
+type Publication = z.output<typeof publication>;
 
 /** SNS, as far as a state machine publishes to it. Every topic exists, unless it is among the `deleted`. */
 export class Topics {

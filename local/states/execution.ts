@@ -21,6 +21,10 @@ export interface ExecutionRequest {
   readonly label?: string;
 }
 
+export function executionArn(stateMachineArn: string, name: string, label?: string): string {
+  return `${stateMachineArn.replace(':stateMachine:', ':execution:')}${label ? `/${label}` : ''}:${name}`;
+}
+
 /** A running or finished execution. */
 export class Execution {
   readonly name: string;
@@ -38,7 +42,7 @@ export class Execution {
   constructor(account: Account, request: ExecutionRequest, perform: Performer) {
     const { stateMachineArn, label, name, input } = request;
     this.name = name;
-    this.arn = `${stateMachineArn.replace(':stateMachine:', ':execution:')}${label ? `/${label}` : ''}:${name}`;
+    this.arn = executionArn(stateMachineArn, name, label);
     this.input = input;
     this.startedAt = account.clock.now();
     this.#interpreter = new Interpreter(account, perform);

@@ -11,7 +11,7 @@ import { Role } from '../role.ts';
 import { PUBLISH_RESOURCE, type Topics } from '../sns/topics.ts';
 import { parseStrictly, type Resource, type Resources } from '../template/resources.ts';
 import { type Definition, parseDefinition, type TaskState } from './definition.ts';
-import { Execution, type ExecutionRequest } from './execution.ts';
+import { Execution, type ExecutionRequest, executionArn } from './execution.ts';
 import { MapFiles } from './map-files.ts';
 import { type MapHost, MapRun } from './map-run.ts';
 
@@ -67,7 +67,12 @@ export class StateMachine implements MapHost {
 
   startChild(definition: Definition, label: string, input: unknown): Execution {
     this.#authorize('states:StartExecution', this.arn, 'States.Runtime');
-    return this.#launch({ definition, label, name: randomUUID(), input });
+    const name = randomUUID();
+    // AWS needs these only to watch or stop the child, which a small run may never come to.
+    for (const action of ['states:DescribeExecution', 'states:StopExecution']) {
+      this.#authorize(action, executionArn(this.arn, name, label), 'States.Runtime');
+    }
+    return this.#launch({ definition, label, name, input });
   }
 
   async close(): Promise<void> {

@@ -7,7 +7,8 @@ import { sum } from '../../lib/support/sum.ts';
 import { untilAborted } from '../../lib/support/until-aborted.ts';
 import { REPORTS_PREFIX, SCANS_PREFIX } from '../../lib/workflow/layout.ts';
 import type { Activity, LogEntry, Tally } from '../activity.ts';
-import { LocalStack, type S3Server } from '../local-stack.ts';
+import { LocalStack } from '../local-stack.ts';
+import type { S3Server } from '../s3/s3-server.ts';
 import type { Outcome } from '../states/execution.ts';
 
 const CLUES_OF_A_KIND = 5;

@@ -1,10 +1,10 @@
-import { HeadBucketCommand, S3Client, S3ServiceException } from '@aws-sdk/client-s3';
+import { HeadBucketCommand, type S3Client, S3ServiceException } from '@aws-sdk/client-s3';
 import { ExitCode } from '../../lib/cli/exit-code.ts';
 import { say } from '../../lib/cli/messages.ts';
 import type { CommandContext } from '../../lib/cli/run-command.ts';
 import { messageOf, UsageError } from '../../lib/support/errors.ts';
 import { REPORT_HTML } from '../../lib/workflow/layout.ts';
-import type { S3Server } from '../local-stack.ts';
+import { clientOf, DEFAULT_REGION, type S3Server } from '../s3/s3-server.ts';
 import { runScan, type ScanJob } from './run-scan.ts';
 
 type BucketJob = Omit<ScanJob, 's3'> & { readonly resultsBucket: string };
@@ -40,8 +40,8 @@ async function checkBucket(
 /** The server and credentials of the AWS configuration, once both buckets are known to be there. */
 async function configuredServer({ bucket, resultsBucket }: BucketJob, signal: AbortSignal): Promise<S3Server> {
   const endpoint = configuredEndpoint();
-  const region = process.env.AWS_REGION || process.env.AWS_DEFAULT_REGION || 'us-east-1';
-  const client = new S3Client({ endpoint, region, forcePathStyle: true, maxAttempts: 6 });
+  const region = process.env.AWS_REGION || process.env.AWS_DEFAULT_REGION || DEFAULT_REGION;
+  const client = clientOf({ endpoint, region });
   try {
     for (const name of [bucket, resultsBucket]) await checkBucket(client, name, endpoint, signal);
     return { endpoint, region, credentials: await client.config.credentials() };

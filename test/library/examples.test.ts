@@ -8,8 +8,8 @@ import { promisify } from 'node:util';
 import { sha256Hex } from '../../lib/support/sha256.ts';
 import { jsonLines } from '../support/cli.ts';
 import { startFakeS3 } from '../support/fake-s3/index.ts';
-import { putInventory } from '../support/inventory.ts';
 import { tempFolder } from '../support/temp-folder.ts';
+import { putInventory } from '../support/write-inventory.ts';
 
 const root = join(import.meta.dirname, '../..');
 const examples = [...readFileSync(join(root, 'docs/library.md'), 'utf8').matchAll(/```js\n(.*?)```/gs)].map(
@@ -26,7 +26,7 @@ s3.put('photos', '2026/menu.pdf', 'menu', { headers: { 'content-type': 'applicat
 s3.put('photos', 'tmp/old', 'old', { lastModified: new Date(0) });
 s3.put('photos', 'tmp/new', 'new');
 s3.bucket('backup');
-putInventory(s3, 'photos');
+putInventory(s3, 'photos', 'photos/daily/2027-01-03T01-00Z/manifest.json');
 
 function run(code) {
   return promisify(execFile)(process.execPath, ['--input-type=module', '-e', code], {

@@ -2,20 +2,15 @@ import assert from 'node:assert/strict';
 import { mkdirSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import {
-  CreateBucketCommand,
-  GetObjectCommand,
-  PutObjectCommand,
-  paginateListObjectsV2,
-  S3Client,
-} from '@aws-sdk/client-s3';
+import { CreateBucketCommand, GetObjectCommand, PutObjectCommand, paginateListObjectsV2 } from '@aws-sdk/client-s3';
 import { startEmbeddedS3 } from '../../local/s3/embedded-s3.ts';
 import { FolderBucket } from '../../local/s3/folder-bucket.ts';
+import { clientOf } from '../../local/s3/s3-server.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 
 async function connect(t, folders?) {
   const server = await startEmbeddedS3(folders);
-  const client = new S3Client({ endpoint: server.endpoint, forcePathStyle: true });
+  const client = clientOf(server);
   t.after(() => {
     client.destroy();
     return server.close();
@@ -42,6 +37,7 @@ test('lists in byte order, and neither loses nor repeats anything between pages'
   assert.deepEqual(await list({}), keys);
   assert.deepEqual(await list({ Delimiter: '/' }), [...new Set(keys.map((key) => key.replace(/\/.*/, '/')))]);
   assert.deepEqual(await list({ Prefix: 'Z', StartAfter: 'Z/1' }), ['Z/2']);
+  assert.deepEqual(await list({ Prefix: 'Z', StartAfter: 'Z/1', Delimiter: '/' }), []);
 });
 
 test("serves a folder's regular files in place, whatever their size, and nothing else", async (t) => {

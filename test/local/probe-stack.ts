@@ -1,19 +1,17 @@
 // A small template around the probe handler, with a bucket, a queue and a state machine.
 import { join } from 'node:path';
-import { LocalStack } from '../../local/local-stack.ts';
-import { startFakeS3 } from '../support/fake-s3/index.ts';
+import { deploy } from '../support/deploy.ts';
 
 export const PROBE_ARN = 'arn:aws:lambda:us-east-1:000000000000:function:Probe';
 
 export const allow = (Action, Resource = '*', more = {}) => ({ Effect: 'Allow', Action, Resource, ...more });
 const arnOf = (id) => ({ 'Fn::GetAtt': [id, 'Arn'] });
 
-export function probeTemplate({
+function probeTemplate({
   functionMay = [allow('*')],
   machineMay = [allow('*')],
   states = { Start: { Type: 'Succeed' } },
   functionProperties = {},
-  maximumConcurrency = 2,
   resources = {},
 } = {}) {
   const Resources = {
@@ -52,7 +50,7 @@ export function probeTemplate({
         FunctionName: { Ref: 'Probe' },
         BatchSize: 1,
         FunctionResponseTypes: ['ReportBatchItemFailures'],
-        ScalingConfig: { MaximumConcurrency: maximumConcurrency },
+        ScalingConfig: { MaximumConcurrency: 2 },
       },
     },
     Machine: {
@@ -68,14 +66,8 @@ export function probeTemplate({
 
 /** Takes the options of both `probeTemplate` and `LocalStack.start`. */
 export async function startProbe(t, options = {}) {
-  const s3 = await startFakeS3();
-  let stack: LocalStack | undefined;
-  t.after(async () => {
-    await stack?.close();
-    await s3.close();
-  });
+  const { stack, s3 } = await deploy(t, { ...options, template: probeTemplate(options) }, ['data']);
   s3.put('data', 'a/present', 'contents');
-  stack = await LocalStack.start({ ...options, template: probeTemplate(options), s3: { endpoint: s3.endpoint } });
   const [work, dead] = stack.queues;
   const statuses = async (event) => (await stack.invoke('probe', event)).replies.map(({ status }) => status);
   return { stack, s3, work, dead, statuses, run: (input = {}) => stack.startExecution(input).finished };

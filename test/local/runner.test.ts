@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { Chaos } from '../../local/chaos.ts';
-import { Deferred } from '../../local/deferred.ts';
 import { allow, PROBE_ARN, startProbe } from './probe-stack.ts';
 
 const task = (more = {}) => ({ Type: 'Task', Resource: PROBE_ARN, End: true, ...more });
@@ -90,6 +89,8 @@ describe('IAM', () => {
   for (const [action, error] of [
     ['s3:GetObject', 'States.ItemReaderFailed'],
     ['states:StartExecution', 'States.Runtime'],
+    ['states:DescribeExecution', 'States.Runtime'],
+    ['states:StopExecution', 'States.Runtime'],
     ['lambda:InvokeFunction', 'States.ExceedToleratedFailureThreshold'],
     ['s3:PutObject', 'States.ResultWriterFailed'],
   ]) {
@@ -101,6 +102,21 @@ describe('IAM', () => {
       assert.match(Object.keys(stack.activity.denials).join(), new RegExp(action));
     });
   }
+
+  test("a grant on a Map's children counts only if it names the Map's label", async (t) => {
+    for (const [executions, status] of [
+      ['Machine:*', 'FAILED'],
+      ['Machine/Items:*', 'SUCCEEDED'],
+    ]) {
+      const machineMay = [
+        allow(['s3:*', 'lambda:*', 'states:StartExecution']),
+        allow('states:*', `arn:aws:states:*:execution:${executions}`),
+      ];
+      const { s3, run } = await startProbe(t, { machineMay, states: { Start: map({ Label: 'Items' }) } });
+      s3.put('data', 'items', '[{}]');
+      assert.equal((await run({ key: 'items' })).status, status);
+    }
+  });
 });
 
 describe('Lambda', () => {
@@ -124,8 +140,14 @@ describe('Lambda', () => {
     assert.partialDeepStrictEqual(stack.activity.logs[0], { functionName: 'probe', message: 'invoked' });
   });
 
+  test("fires a function's timeout signals by the stack's clock", async (t) => {
+    const { stack } = await startProbe(t, { hooks: { onRequest: () => stack.clock.skip(3_600_000) } });
+    stack.overrideFunction('probe', { timeoutSeconds: 3660 });
+    assert.ok((await stack.invoke('probe', { awaitSignal: 3_600_000 })).remainingMs <= 60_000);
+  });
+
   test("throttles above the account's concurrency, which uses up a message's receives", async (t) => {
-    const release = new Deferred();
+    const release = Promise.withResolvers();
     const { stack, work } = await startProbe(t, {
       accountConcurrency: 1,
       hooks: { onInvocation: () => release.promise },
@@ -181,7 +203,7 @@ describe('SQS', () => {
   });
 
   test('counts delayed, held and dropped messages, and refuses what SQS would', async (t) => {
-    const release = new Deferred();
+    const release = Promise.withResolvers();
     const onMessage = ({ body }) => ({ '"drop"': 'drop', '"hold"': release.promise })[body];
     const { stack } = await startProbe(t, { hooks: { onMessage } });
     const send = (MessageBody, DelaySeconds) => ['SendMessage', { MessageBody, DelaySeconds }];

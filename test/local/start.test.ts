@@ -1,7 +1,5 @@
 import assert from 'node:assert/strict';
-import { spawn } from 'node:child_process';
 import { hash, randomBytes } from 'node:crypto';
-import { once } from 'node:events';
 import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
@@ -10,19 +8,8 @@ import { startFakeS3 } from '../support/fake-s3/index.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 
 /** What `npm start` runs once it has built the project. */
-async function start(args, { env = {}, interruptAt = undefined } = {}) {
-  const script = join(import.meta.dirname, '../../local/start.ts');
-  const child = spawn(process.execPath, [script, ...args], { env: { ...process.env, ...env } });
-  const output = { stdout: '', stderr: '' };
-  for (const name of ['stdout', 'stderr']) {
-    child[name].setEncoding('utf8').on('data', (text) => {
-      output[name] += text;
-      if (interruptAt && !child.killed && output.stderr.includes(interruptAt)) child.kill('SIGINT');
-    });
-  }
-  const [code] = await once(child, 'close');
-  return { code, ...output };
-}
+const script = join(import.meta.dirname, '../../local/start.ts');
+const start = (args, options = {}) => runCli(args, { script, ...options });
 
 test("gives each of a folder's files its SHA-256, and prints the duplicates safely", async () => {
   const [folder, out, copy] = [tempFolder(), join(tempFolder(), 'scan'), randomBytes(5000)];
@@ -57,7 +44,9 @@ test("gives each of a folder's files its SHA-256, and prints the duplicates safe
 
 test('ends on Ctrl-C, and leaves no scan', async () => {
   const out = join(tempFolder(), 'scan');
-  const { code, stderr } = await start(['--out', out, '--seed', '7'], { interruptAt: 'Running its state machine' });
+  const onStart = (child) =>
+    child.stderr.on('data', (text) => /Running its state machine/.test(text) && child.kill('SIGINT'));
+  const { code, stderr } = await start(['--out', out, '--seed', '7'], { onStart });
   assert.equal(code, 130, stderr);
   assert.match(stderr, /Chaos seed 7/);
   assert.equal(existsSync(out), false);

@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { BodyBuffer } from '../../lib/s3/calls/body-buffer.ts';
 import { BadReply } from '../../lib/s3/failure.ts';
 import { parseListPage } from '../../lib/s3/xml/list-page.ts';
-import { element } from '../support/fake-s3/protocol.ts';
+import { element } from '../../local/s3/xml.ts';
 import { oddKeys } from '../support/odd-keys.ts';
 import { damaged, RUNS } from './fuzz.ts';
 

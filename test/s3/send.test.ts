@@ -4,7 +4,7 @@ import { describe, it } from 'node:test';
 import { CopyObjectCommand, GetObjectCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import { S3Error } from '../../lib/s3/s3-error.ts';
 import { sendError } from '../support/fake-s3/index.ts';
-import { bucket, connectTo, cutOff, fileWith, first, readAll, setUp } from './support.ts';
+import { bucket, connectTo, cutOff, fileWith, first, mockWatchdogClock, readAll, setUp } from './support.ts';
 
 const call = { operation: 'Test', bucket, key: 'k' };
 const where = { Bucket: bucket, Key: 'k' };
@@ -76,15 +76,13 @@ describe('send', () => {
 
   it('abandons an attempt that takes too long, and one that is aborted', async (t) => {
     const { connection } = await setUp(t);
-    let now = 0;
-    t.mock.timers.enable({ apis: ['setInterval'] });
-    t.mock.method(performance, 'now', () => now);
+    const clock = mockWatchdogClock(t);
     const controller = new AbortController();
     const signals = [];
     const attempt = (_, signal) => {
       if (signals.push(signal) === 2) controller.abort('enough');
       setImmediate(() => {
-        for (; !signal.aborted; now += 50) t.mock.timers.tick(50);
+        while (!signal.aborted) clock.tick();
       });
       return new Promise(() => undefined);
     };
@@ -101,14 +99,12 @@ describe('send', () => {
   ]) {
     it(name, async (t) => {
       const { connection, reports } = await setUp(t);
-      let now = 0;
-      t.mock.timers.enable({ apis: ['setInterval'] });
-      t.mock.method(performance, 'now', () => now);
+      const clock = mockWatchdogClock(t);
       const copy = { operation: 'CopyObject', bucket, bytes, serverSide: true };
       for (let made = 0; made < earlierCalls; made++) await connection.send(copy, async () => undefined);
       await connection.send(copy, async (_, signal) => {
         await new Promise(setImmediate);
-        for (; now < seconds * 1000 && !signal.aborted; now += 50) t.mock.timers.tick(50);
+        while (clock.now < seconds * 1000 && !signal.aborted) clock.tick();
       });
       assert.equal(reports.at(-1).attempts, attempts);
     });

@@ -1,9 +1,9 @@
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { join } from 'node:path';
 import { describe } from 'node:test';
 import { connect } from '../../lib/s3/connect.ts';
+import { listenOnLoopback } from '../../local/listen.ts';
 import { sendHead, startFakeS3 } from '../support/fake-s3/index.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 
@@ -22,6 +22,20 @@ export function setEnvironment(t, variables) {
     apply(name, value);
     t.after(() => apply(name, originalEnvironment[name]));
   }
+}
+
+/** Puts the clock of the calls' timeouts in the test's hands. */
+export function mockWatchdogClock(t) {
+  const clock = {
+    now: 0,
+    tick() {
+      clock.now += 50;
+      t.mock.timers.tick(50);
+    },
+  };
+  t.mock.timers.enable({ apis: ['setInterval'] });
+  t.mock.method(performance, 'now', () => clock.now);
+  return clock;
 }
 
 export function fileWith(text) {
@@ -62,12 +76,11 @@ export function onBothTransports(title, declare) {
 export async function listen(t, server) {
   const sockets = new Set();
   server.on('connection', (socket) => sockets.add(socket.on('error', () => socket.destroy())));
-  await once(server.listen(0, '127.0.0.1'), 'listening');
   t.after(() => {
     server.close();
     for (const socket of sockets) socket.destroy();
   });
-  return `http://127.0.0.1:${server.address().port}`;
+  return `http://127.0.0.1:${await listenOnLoopback(server)}`;
 }
 
 /** A server that answers each request with whatever `answer` writes to the socket. */

@@ -1,23 +1,10 @@
 import assert from 'node:assert/strict';
-import { describe, it } from 'node:test';
+import { it } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { sendHead } from '../support/fake-s3/index.ts';
-import { bucket, first, patterned, readAll, setUp, TRANSPORTS } from './support.ts';
+import { bucket, first, mockWatchdogClock, onBothTransports, patterned, readAll } from './support.ts';
 
 const body = patterned(4000);
-let choosing: Promise<unknown> = Promise.resolve();
-
-/** The tests wait side by side, so each in turn fixes its transport with a first request. */
-function setUpOn(t, transport) {
-  const next = choosing.then(async () => {
-    process.env.BUCKETSUM_READER = transport;
-    const context = await setUp(t);
-    context.s3.put(bucket, 'k', body);
-    await context.connection.regionOf(bucket);
-    return context;
-  });
-  choosing = next;
-  return next;
-}
 
 const faults = {
   'never answers': () => undefined,
@@ -33,15 +20,28 @@ const faults = {
   },
 };
 
-describe('timeouts', { concurrency: true }, () => {
-  for (const transport of TRANSPORTS) {
-    for (const [name, fault] of Object.entries(faults)) {
-      it(`tries again when the server ${name} (${transport})`, async (t) => {
-        const { s3, reader } = await setUpOn(t, transport);
-        s3.intercept(first(1, (_, response, proceed) => proceed((reply) => fault(response, reply))));
-        assert.deepEqual((await readAll(reader, { key: 'k' })).body, body);
-        assert.equal(s3.requestsOf('GetObject').length, 2);
-      });
-    }
+onBothTransports('timeouts', ({ setUp }) => {
+  for (const [name, fault] of Object.entries(faults)) {
+    it(`tries again when the server ${name}`, async (t) => {
+      const clock = mockWatchdogClock(t);
+      const { s3, reader } = await setUp(t);
+      s3.put(bucket, 'k', body);
+      const asked = Promise.withResolvers();
+      const misbehave = (response) => (reply) => {
+        fault(response, reply);
+        asked.resolve(response);
+      };
+      s3.intercept(first(1, (_, response, proceed) => proceed(misbehave(response))));
+
+      const read = readAll(reader, { key: 'k' });
+      for (const response = await asked.promise; !response.destroyed; await nextTurn()) {
+        assert.ok(clock.now < 60_000, 'the reader is still waiting');
+        clock.tick();
+      }
+
+      assert.deepEqual((await read).body, body);
+      assert.equal(s3.requestsOf('GetObject').length, 2);
+      assert.ok(clock.now > 3000);
+    });
   }
 });

@@ -4,6 +4,7 @@ import fs from 'node:fs/promises';
 import { syncBuiltinESMExports } from 'node:module';
 import { join } from 'node:path';
 import { it } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parseHashed } from '../../lib/scan/format/rows.ts';
 import { runCli } from '../support/cli.ts';
 import { sendError } from '../support/fake-s3/index.ts';
@@ -28,22 +29,30 @@ async function assertWhole(out, data) {
 
 it('loses no finished batch to SIGKILL, and resumes only as the same scan', async (t) => {
   const { s3, data } = await startScanning(t);
-  fill(data, 4100);
+  fill(data, 2100);
   const out = tempFolder();
   const hash = (flags = [], onStart?) =>
     runCli(['hash', 's3://data', '--out', out, ...flags], { env: s3.env, onStart });
-  const killWhen = (isTime) => (child) => {
-    const stop = s3.intercept((request, _response, proceed) => (isTime(request) ? child.kill('SIGKILL') : proceed()));
-    child.on('exit', stop);
-  };
+  /** Leaves the requests that `isHeld` unanswered, and kills the process once there is one and `isReady`. */
+  const killAt =
+    (isHeld, isReady = () => true) =>
+    (child) => {
+      const stop = s3.intercept(async (request, _response, proceed) => {
+        if (!isHeld(request)) return proceed();
+        while (!isReady() && child.exitCode === null) await sleep(10);
+        child.kill('SIGKILL');
+      });
+      child.on('exit', stop);
+    };
+  const hasPart = () => filesIn(out, 'parts').length > 0;
 
   await hash(
     [],
-    killWhen(({ query }) => query['max-keys'] !== '1'),
+    killAt(({ query }) => query['max-keys'] !== '1'),
   );
   await hash(
     [],
-    killWhen(({ operation }) => operation === 'GetObject' && filesIn(out, 'parts').length > 0),
+    killAt(({ key }) => key === 'key-02099', hasPart),
   );
   const finished = new Set(keysInParts(out));
   assert.ok(finished.size > 0 && !existsSync(join(out, 'manifest.json')));

@@ -4,16 +4,18 @@ import { join } from 'node:path';
 
 export const cliPath = join(import.meta.dirname, '../../bin/bucketsum.ts');
 
-export interface CliOptions {
+interface CliOptions {
   /** Added to this process's environment. `undefined` removes a variable. */
   env?: Record<string, string | undefined>;
   input?: string | Uint8Array;
   cwd?: string;
+  /** Another program to run in its place. */
+  script?: string;
   /** For a test that signals the process, or closes its output. */
   onStart?: (child: ChildProcessWithoutNullStreams) => unknown;
 }
 
-export interface CliResult {
+interface CliResult {
   code: number | null;
   signal: NodeJS.Signals | null;
   stdout: string;
@@ -21,8 +23,9 @@ export interface CliResult {
 }
 
 /** Runs the real command line, from source. */
-export async function runCli(args: string[], { env, input, cwd, onStart }: CliOptions = {}): Promise<CliResult> {
-  const child = spawn(process.execPath, [cliPath, ...args], { cwd, env: { ...process.env, ...env } });
+export async function runCli(args: string[], options: CliOptions = {}): Promise<CliResult> {
+  const { env, input, cwd, script = cliPath, onStart } = options;
+  const child = spawn(process.execPath, [script, ...args], { cwd, env: { ...process.env, ...env } });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {
     child[name].setEncoding('utf8').on('data', (text) => {

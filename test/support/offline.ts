@@ -1,7 +1,6 @@
 // Loaded before every test file, so that no test can reach AWS or pick up the developer's own account.
-import { enableCompileCache } from 'node:module';
 import { devNull } from 'node:os';
-import { join } from 'node:path';
+import { shareCompileCache } from '../../local/compile-cache.ts';
 
 for (const name of Object.keys(process.env)) {
   if (/^(AWS_|CDK_DEFAULT_|PG|DATABASE_URL$|(https?|no|all)_proxy$)/i.test(name)) delete process.env[name];
@@ -19,5 +18,4 @@ Object.assign(process.env, {
 });
 
 // Hundreds of processes load the same modules.
-process.env.NODE_COMPILE_CACHE = join(import.meta.dirname, '../../node_modules/.cache/compiled');
-enableCompileCache();
+shareCompileCache();

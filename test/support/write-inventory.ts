@@ -13,7 +13,7 @@ export function inventoryCsv(rows: unknown[][]): Buffer {
 }
 
 /** The files, by key, of an inventory of the bucket `data` that was delivered to the bucket `reports`. */
-export function inventoryFiles(dataFiles: Buffer[], fields = {}): Map<string, Buffer> {
+export function inventoryFiles(dataFiles: Buffer[], fields = {}, manifestKey = MANIFEST_KEY): Map<string, Buffer> {
   const files = new Map(dataFiles.map((bytes, index) => [`data/daily/data/${index}.gz`, bytes]));
   const manifest = {
     sourceBucket: 'data',
@@ -27,8 +27,8 @@ export function inventoryFiles(dataFiles: Buffer[], fields = {}): Map<string, Bu
   };
   const text = JSON.stringify(manifest, null, 2);
   return files
-    .set(MANIFEST_KEY, Buffer.from(text))
-    .set(MANIFEST_KEY.replace('json', 'checksum'), Buffer.from(`${hash('md5', text)}\n`));
+    .set(manifestKey, Buffer.from(text))
+    .set(manifestKey.replace('json', 'checksum'), Buffer.from(`${hash('md5', text)}\n`));
 }
 
 /** Returns the manifest's path. */
@@ -42,7 +42,14 @@ export function saveInventory(files: Map<string, Buffer>): string {
 }
 
 /** Returns the manifest's URI. */
-export function deliverInventory(s3, files: Map<string, Buffer>): string {
+export function deliverInventory(s3, files: Map<string, Buffer>, manifestKey = MANIFEST_KEY): string {
   for (const [key, bytes] of files) s3.put('reports', key, bytes);
-  return `s3://reports/${MANIFEST_KEY}`;
+  return `s3://reports/${manifestKey}`;
+}
+
+/** Delivers an inventory of what a bucket holds, in reverse order, and returns the manifest's URI. */
+export function putInventory(s3, bucket: string, manifestKey = MANIFEST_KEY): string {
+  const rows = Array.from(s3.bucket(bucket), ([key, { body }]) => [bucket, key, body.length, 'STANDARD']);
+  const files = inventoryFiles([inventoryCsv(rows.reverse())], { sourceBucket: bucket }, manifestKey);
+  return deliverInventory(s3, files, manifestKey);
 }

@@ -6,7 +6,8 @@ import { sha256Hex } from '../../lib/support/sha256.ts';
 import { WORK_LIFETIME_DAYS } from '../../lib/workflow/layout.ts';
 import { MAX_HOPS } from '../../lib/workflow/parking.ts';
 import { MAX_ROUNDS, waitAfter } from '../../lib/workflow/reconcile-step.ts';
-import { sendHead } from '../support/fake-s3/index.ts';
+import { cutOff } from '../s3/support.ts';
+import { send } from '../support/fake-s3/index.ts';
 import { startStack } from '../support/local-stack.ts';
 import { assertDigests, readScan } from '../support/read-scan.ts';
 import { keysAsked } from '../support/scanning.ts';
@@ -33,14 +34,33 @@ async function start(t, objects, options = {}) {
   return { stack, s3, data, begin, assertExact };
 }
 
-/** Each GET of the bucket stalls after this many bytes. */
-function stallAfter(s3, bytes) {
-  s3.intercept(({ bucket, operation }, response, proceed) => {
+const SHORT_TIMEOUT_SECONDS = 80;
+/** Takes a function with the short timeout to the time at which it must save its work. */
+const useUpTime = (stack) => stack.clock.skip(60_000);
+
+/**
+ * A hasher gets this many bytes of an object, and then its time is up. The body is cut off there, as the request for
+ * the rest proves that it has them.
+ */
+function rationHashers({ stack, s3 }, bytes, environment = {}) {
+  stack.overrideFunction('hasher', { timeoutSeconds: SHORT_TIMEOUT_SECONDS, environment });
+  // Time must not run away from reconcile, or the lease would lapse.
+  stack.hooks.onInvocation = async ({ functionName }) => {
+    const leaseLeftMs = () =>
+      JSON.parse(s3.bucket('results').get('work/scan/lease.json').body).expiresAt - stack.clock.now();
+    while (functionName === 'hasher' && leaseLeftMs() < 90_000) await stack.clock.sleep(10);
+  };
+  let rest: string | undefined;
+  s3.intercept(({ bucket, operation, headers: { range } }, response, proceed) => {
     if (bucket !== 'data' || operation !== 'GetObject') return proceed();
+    if (rest && range === rest) {
+      rest = undefined;
+      return useUpTime(stack);
+    }
     proceed((reply) => {
-      sendHead(response, reply);
-      if (reply.body.length > bytes) response.write(reply.body.subarray(0, bytes));
-      else response.end(reply.body);
+      if (reply.body.length <= bytes) return send(response, reply);
+      rest = `bytes=${Number(/\d+/.exec(range ?? '0')) + bytes}-`;
+      cutOff(response, reply, bytes);
     });
   });
 }
@@ -80,20 +100,16 @@ describe('listers', () => {
 
   it('that run out of time go on where they stopped', async (t) => {
     const { stack, s3, begin, assertExact } = await start(t, 8);
-    stack.overrideFunction('lister', { timeoutSeconds: 3, environment: { BATCH_OBJECTS: '5' } });
-    stack.hooks.onInvocation = ({ functionName, ordinal }) => {
-      if (functionName !== 'lister' || ordinal > 1) return;
-      // The first turn gets three keys, and then no answer.
-      const stop = s3.intercept((request, _response, proceed) => {
-        if (request.bucket !== 'data' || request.operation !== 'ListObjectsV2') return proceed();
-        if (stack.activity.invocations.lister > 1) {
-          stop();
-          return proceed();
-        }
-        request.query['max-keys'] = '3';
-        if (!request.query['start-after'] && !request.query['continuation-token']) proceed();
-      });
-    };
+    stack.overrideFunction('lister', { timeoutSeconds: SHORT_TIMEOUT_SECONDS, environment: { BATCH_OBJECTS: '5' } });
+    let isLate = false;
+    // The first turn gets three keys, and its time is up as it asks for more.
+    s3.intercept(({ bucket, query }, _response, proceed) => {
+      if (bucket !== 'data' || stack.activity.invocations.lister !== 1) return proceed();
+      query['max-keys'] = '3';
+      if (!query['start-after'] && !query['continuation-token']) return proceed();
+      if (!isLate) useUpTime(stack);
+      isLate = true;
+    });
 
     await assertExact(begin());
 
@@ -130,18 +146,21 @@ describe('hashers', () => {
   it('carry an object that looked small enough for one invocation but is not', async (t) => {
     const { stack, s3, data, begin, assertExact } = await start(t, 0);
     data.put('slow', randomBytes(1500));
-    stack.overrideFunction('hasher', { timeoutSeconds: 1 });
-    stallAfter(s3, 1000);
+    rationHashers({ stack, s3 }, 1000);
 
     await assertExact(begin());
+
+    assert.deepEqual(
+      logged(stack, 'Hashed').map(({ state }) => state),
+      ['again', 'again', 'done'],
+    );
   });
 
   for (const changes of [1, 3]) {
     it(`never splice a large object that changes ${changes} times between invocations`, async (t) => {
       const { stack, s3, data, begin, assertExact } = await start(t, 0);
       data.put('large', randomBytes(1500));
-      stack.overrideFunction('hasher', { timeoutSeconds: 1, environment: { BATCH_BYTES: '100' } });
-      stallAfter(s3, 1000);
+      rationHashers({ stack, s3 }, 1000, { BATCH_BYTES: '100' });
       let left = changes;
       stack.hooks.onRequest = ({ writes, key }) => {
         if (writes && key?.includes('/progress/') && keysAsked(s3, 'GetObject').length > 0 && left-- > 0)
@@ -183,8 +202,7 @@ describe('hashers', () => {
     const { stack, s3, data, begin, assertExact } = await start(t, 0);
     const [pieces, piece] = [18, 1000];
     const { etag } = data.put('large', randomBytes(pieces * piece + 37));
-    stack.overrideFunction('hasher', { timeoutSeconds: 0.8, environment: { BATCH_BYTES: '100' } });
-    stallAfter(s3, piece);
+    rationHashers({ stack, s3 }, piece, { BATCH_BYTES: '100' });
 
     await assertExact(begin());
 
@@ -338,7 +356,12 @@ describe('an execution', () => {
 
   it('is exact when every message comes twice and one invocation in five is killed', async (t) => {
     const { stack, begin, assertExact } = await start(t, 40, { chaosSeed: 7 });
+
     await assertExact(begin());
-    assert.ok(Object.keys(stack.activity.failures).length > 0);
+    await stack.clock.atRest();
+
+    assert.notDeepEqual(stack.activity.failures, {});
+    assert.deepEqual(stack.activity.denials, {});
+    assert.ok(stack.queues.every(({ visible }) => visible.length === 0));
   });
 });

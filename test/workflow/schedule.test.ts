@@ -33,7 +33,8 @@ function during(stack, name, work) {
   });
 }
 
-describe('a schedule', () => {
+// While a function is held up, waits take their real time.
+describe('a schedule', { concurrency: 2 }, () => {
   it('reads everything once, then only what has changed', async (t) => {
     const { stack, s3, fire, reads } = await scheduledStack(t);
     await outputOf(fire());

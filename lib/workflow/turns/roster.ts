@@ -18,7 +18,7 @@ export interface Roster {
   readonly served?: { readonly scheduledAt: string; readonly executionArn: string };
 }
 
-export interface RosterEdition {
+interface RosterEdition {
   readonly roster: Roster;
   /** False if another writer has replaced this edition first. */
   replace(roster: Roster): Promise<boolean>;

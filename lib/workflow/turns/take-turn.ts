@@ -29,7 +29,7 @@ export interface Postponed {
   readonly waitSeconds: number;
 }
 
-export interface Applicant extends Pick<Run, 'executionArn' | 'scanId'> {
+interface Applicant extends Pick<Run, 'executionArn' | 'scanId'> {
   readonly input: ExecutionInput;
 }
 

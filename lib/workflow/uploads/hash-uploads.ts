@@ -11,7 +11,7 @@ import { type Finding, type Observing, observe, type Subject } from './observe.t
 /** How long after a message was sent its row is stamped, at least. It rules out ties, and clocks that differ by less. */
 const SETTLE_MS = 250;
 
-export interface UploadMessage {
+interface UploadMessage {
   readonly id: string;
   readonly body: string;
   /** By SQS's clock, in milliseconds since 1970. */

@@ -1,4 +1,5 @@
 // A handler that does what its event says. A message's body is read as such an event.
+import { once } from 'node:events';
 import { request } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -21,6 +22,11 @@ function sqs(operation, input) {
   return call('sqs', 'POST', '/', { 'x-amz-target': `AmazonSQS.${operation}` }, body);
 }
 
+/** The request tells that the signal is set. */
+function awaitSignal(ms) {
+  return Promise.all([once(AbortSignal.timeout(ms), 'abort'), call('s3', 'HEAD', '/data')]);
+}
+
 export async function handler(event, context) {
   const [record] = event.Records ?? [];
   const order = record ? JSON.parse(record.body) : event;
@@ -32,6 +38,7 @@ export async function handler(event, context) {
   for (const [operation, input] of order.sqs ?? []) replies.push(await sqs(operation, input));
   if (order.service) await call(order.service, 'POST', '/');
   if (order.forward) await sqs('SendMessage', { MessageBody: JSON.stringify({ forward: order.forward - 1 }) });
+  if (order.awaitSignal) await awaitSignal(order.awaitSignal);
   if (order.hang) await sleep(60_000);
   if (order.exit) process.exit(1);
   if (order.throw) throw Object.assign(new Error('As ordered.'), { name: order.throw });

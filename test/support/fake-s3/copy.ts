@@ -1,8 +1,9 @@
+import { element } from '../../../local/s3/xml.ts';
 import type { Bucket, StoredObject } from './bucket.ts';
 import { storePart } from './multipart.ts';
 import { readable, traitsOf } from './objects.ts';
 import type { Operation } from './operations.ts';
-import { element, Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
+import { Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
 
 type Buckets = Map<string, Bucket>;
 

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
+import { element } from '../../../local/s3/xml.ts';
 import type { Bucket } from './bucket.ts';
 import type { Operation } from './operations.ts';
-import { element, Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
+import { Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
 
 const ENTITIES = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 

@@ -1,11 +1,10 @@
 // An in-memory S3 on loopback, addressed path-style. It does not check signatures.
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import http, { type IncomingMessage, type ServerResponse } from 'node:http';
 import https from 'node:https';
-import type { AddressInfo } from 'node:net';
 import { devNull } from 'node:os';
 import { join } from 'node:path';
+import { listenOnLoopback } from '../../../local/listen.ts';
 import { tempFolder } from '../temp-folder.ts';
 import { Bucket, type StoredObject, type Traits } from './bucket.ts';
 import { selfSignedCertificate } from './certificate.ts';
@@ -19,13 +18,13 @@ export { errorReply, send, sendError, sendHead } from './protocol.ts';
  * at all) or calls `proceed()`, now or later. `proceed(deliver)` carries the request out and hands the reply to
  * `deliver` in place of sending it, to be changed, cut short or lost.
  */
-export type Interceptor = (
+type Interceptor = (
   request: S3Request,
   response: ServerResponse,
   proceed: (deliver?: (reply: Reply) => unknown) => void,
 ) => unknown;
 
-export interface FakeS3Options {
+interface FakeS3Options {
   /** Serves HTTPS with a fresh certificate, for 127.0.0.1 and localhost unless `hosts` names others. */
   tls?: boolean | { hosts: string[] };
 }
@@ -51,8 +50,7 @@ export class FakeS3 {
   }
 
   async listen(): Promise<this> {
-    await once(this.server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }), 'listening');
-    this.endpoint = `${this.certificate ? 'https' : 'http'}://127.0.0.1:${(this.server.address() as AddressInfo).port}`;
+    this.endpoint = `${this.certificate ? 'https' : 'http'}://127.0.0.1:${await listenOnLoopback(this.server)}`;
     this.env = {
       AWS_ENDPOINT_URL: this.endpoint,
       AWS_ACCESS_KEY_ID: 'test',

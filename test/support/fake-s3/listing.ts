@@ -1,5 +1,6 @@
+import { element } from '../../../local/s3/xml.ts';
 import type { Bucket, StoredObject } from './bucket.ts';
-import { element, Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
+import { Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
 
 const TOKEN_MARK = 'from:';
 

@@ -1,8 +1,9 @@
 import { hash, randomUUID } from 'node:crypto';
+import { element } from '../../../local/s3/xml.ts';
 import type { Bucket } from './bucket.ts';
 import { traitsOf } from './objects.ts';
 import type { Operation } from './operations.ts';
-import { element, Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
+import { Refusal, type Reply, type S3Request, xmlReply } from './protocol.ts';
 
 function uploadOf({ query }: S3Request, bucket: Bucket) {
   const upload = bucket.uploads.get(query.uploadId);

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import { buffer } from 'node:stream/consumers';
+import { element } from '../../../local/s3/xml.ts';
 
 export interface S3Request {
   /** As the S3 API names it, such as `GetObject`. */
@@ -28,15 +29,6 @@ export class Refusal extends Error {
     super(code);
     this.reply = errorReply(status, code, headers);
   }
-}
-
-export function element(name: string, text: string | number | boolean | undefined): string {
-  if (text === undefined) return '';
-  const escaped = String(text).replace(/[&<>"]|[^\t\n -\u{10ffff}]/gu, (character) => {
-    const name = { '&': 'amp', '<': 'lt', '>': 'gt', '"': 'quot' }[character];
-    return `&${name ?? `#x${character.charCodeAt(0).toString(16)}`};`;
-  });
-  return `<${name}>${escaped}</${name}>`;
 }
 
 export function xmlReply(root: string, children: string[], status = 200): Reply {
