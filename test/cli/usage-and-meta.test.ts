@@ -44,7 +44,7 @@ test('usage exits 3 when keys are left out of the totals', async () => {
   const { code, stdout, stderr } = await run('usage', '--inventory', saveInventory(files));
   assert.equal(code, 3);
   assert.match(stdout, /4 B +1 .* data\n/);
-  assert.match(stderr, /missing: gone\n.*leave out 1 key/s);
+  assert.match(stderr, /missing: s3:\/\/data\/gone\n.*leave out 1 key/s);
 });
 
 test('meta gives a denied object a row, and exits 3', async () => {
