@@ -3,7 +3,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { outcomeOf } from '../lib/scan/engine/receipts.ts';
-import { formatManifest, MANIFEST_PATH, type ScanFile } from '../lib/scan/format/manifest.ts';
+import { MANIFEST_PATH, type ScanFile } from '../lib/scan/format/manifest.ts';
+import { formatManifest } from '../lib/scan/format/manifest-text.ts';
 import type { HashedRow } from '../lib/scan/format/rows.ts';
 import { sha256Hex } from '../lib/support/sha256.ts';
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { MANIFEST_PATH, type Manifest } from '../../lib/scan/format/manifest.ts';
+import { MANIFEST_PATH, type ScanFile } from '../../lib/scan/format/manifest.ts';
 import { type HashedRow, parseHashed } from '../../lib/scan/format/rows.ts';
 import { countLeading } from '../../lib/support/collections.ts';
 import { type Bucket, type BucketEntry, type FakeObject, LazyContent } from '../../local/fake-s3/bucket.ts';
@@ -14,7 +14,7 @@ function objectOf({ size, etag, lastModified }: HashedRow): FakeObject {
 /** Stands for a bucket that has not changed since a scan. It has the objects that the scan in a folder found. */
 export class ScannedBucket implements Bucket {
   readonly #folder: string;
-  readonly #files: Manifest['files'];
+  readonly #files: readonly ScanFile[];
   #byKey: Map<string, HashedRow> | undefined;
 
   constructor(folder: string) {

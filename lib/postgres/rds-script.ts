@@ -1,7 +1,7 @@
 // Writes a load as one SQL script, in which RDS fetches the scan's files from S3 by itself.
 import pg from 'pg';
 import { parseS3Uri } from '../s3/s3-uri.ts';
-import { filesIn, type Manifest } from '../scan/format/manifest.ts';
+import type { Manifest } from '../scan/format/manifest.ts';
 import type { Scan } from '../scan/open-scan.ts';
 import { BEGIN } from './database.ts';
 import { TUNING } from './load.ts';
@@ -38,14 +38,16 @@ function prepareTables(tables: Tables): string {
   perform set_config(${CREATED}, 'yes', true);`);
 }
 
-function imports({ location, manifest }: Scan, region: string): string[] {
-  const { bucket, prefix } = parseS3Uri(location);
-  return (['parts', 'unhashed'] as const).flatMap((folder) =>
-    filesIn(manifest, folder).map(({ path }) => {
+async function imports(scan: Scan, region: string): Promise<string[]> {
+  const { bucket, prefix } = parseS3Uri(scan.location);
+  const statements: string[] = [];
+  for (const folder of ['parts', 'unhashed'] as const) {
+    for await (const { path } of scan.files(folder)) {
       const uri = `aws_commons.create_s3_uri(${[bucket, prefix + path, region].map(literal).join(', ')})`;
-      return `select aws_s3.table_import_from_s3('${STAGING}', '${COLUMNS[folder]}', '(format csv)', ${uri})`;
-    }),
-  );
+      statements.push(`select aws_s3.table_import_from_s3('${STAGING}', '${COLUMNS[folder]}', '(format csv)', ${uri})`);
+    }
+  }
+  return statements;
 }
 
 /** Checks the count, because the merge would treat a row that was not imported as a deleted object. */
@@ -64,7 +66,7 @@ function dateLaterVersions({ coverage, listingStartedAt, finishedAt }: Manifest)
 }
 
 /** `region` is that of the bucket that holds the scan. */
-export function rdsScript(scan: Scan, table: TableName, region: string): string {
+export async function rdsScript(scan: Scan, table: TableName, region: string): Promise<string> {
   const tables = new Tables(table);
   const { listingStartedAt, objects } = scan.manifest;
   const statements = [
@@ -74,7 +76,7 @@ export function rdsScript(scan: Scan, table: TableName, region: string): string 
     prepareTables(tables),
     CREATE_STAGING,
     `alter table ${STAGING} add detail text, alter observed_at set default ${literal(listingStartedAt)}`,
-    ...imports(scan, region),
+    ...(await imports(scan, region)),
     checkCount(objects),
     ...dateLaterVersions(scan.manifest),
     `analyze ${STAGING}`,

@@ -1,3 +1,5 @@
+import type { RateLimiter } from '../support/rate-limiter.ts';
+
 /** An object as a listing shows it. */
 export interface ListedObject {
   readonly key: string;
@@ -68,6 +70,8 @@ export interface ObjectRequest {
   readonly listed?: ListedVersion;
   /** Fails as `changed` unless the object has this ETag, even on a store that ignores If-Match. */
   readonly etag?: string;
+  /** Every request waits for its turn here, including retries and ranges. */
+  readonly rateLimiter?: RateLimiter;
   readonly signal?: AbortSignal;
 }
 

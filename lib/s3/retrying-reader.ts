@@ -91,9 +91,9 @@ export class RetryingReader implements ObjectReader {
     );
   }
 
-  #recheckOf({ bucket, key, signal }: ObjectRequest): Recheck {
+  #recheckOf({ bucket, key, rateLimiter, signal }: ObjectRequest): Recheck {
     return {
-      head: () => new HeadObjectRequest(this.#context, { bucket, key, signal }).run(this.#context.limiter),
+      head: () => new HeadObjectRequest(this.#context, { bucket, key, rateLimiter, signal }).run(this.#context.limiter),
       list: () =>
         this.#findListed(bucket, key, signal).catch((error: unknown) => {
           if (error instanceof S3Error && error.code === 'AccessDenied') return 'denied' as const;

@@ -1,8 +1,9 @@
 import { UsageError } from '../support/errors.ts';
 import { sha256Hex } from '../support/sha256.ts';
-import { filesIn, MANIFEST_PATH, type Manifest, type ScanFile } from './format/manifest.ts';
+import type { FileList } from './file-list.ts';
+import { MANIFEST_PATH, type Manifest, type ScanFile, type ScanFolder } from './format/manifest.ts';
 import { type HashedRow, parseHashed, parseUnhashed, type UnhashedRow } from './format/rows.ts';
-import { type FileStore, FileTooLarge, hasFiles } from './store/file-store.ts';
+import { type FileStore, hasFiles } from './store/file-store.ts';
 import { type Connect, openStore } from './store/open-store.ts';
 
 const READ_AHEAD = 8;
@@ -13,14 +14,26 @@ export class UnfinishedScanError extends UsageError {}
 export class Scan {
   readonly manifest: Manifest;
   readonly #results: FileStore;
+  readonly #files: FileList;
 
-  constructor(results: FileStore, manifest: Manifest) {
+  constructor(results: FileStore, manifest: Manifest, files: FileList) {
+    this.#files = files;
     this.#results = results;
     this.manifest = manifest;
   }
 
   get location(): string {
     return this.#results.location;
+  }
+
+  /** Yields the files that hold a key after `afterKey`, by their first keys. Without a folder, it yields those of both. */
+  files(folder?: ScanFolder, afterKey?: string): AsyncIterable<ScanFile> {
+    return this.#files.files(folder, afterKey);
+  }
+
+  /** Returns the first part that ends at this key or after it. */
+  partFrom(key: string): Promise<ScanFile | undefined> {
+    return this.#files.partFrom(key);
   }
 
   async readFile({ path, sha256 }: ScanFile): Promise<Buffer> {
@@ -31,9 +44,9 @@ export class Scan {
   }
 
   /** Yields the contents of a folder's files, in key order. */
-  async *readFiles(folder: 'parts' | 'unhashed'): AsyncIterable<Buffer> {
+  async *readFiles(folder: ScanFolder, afterKey?: string): AsyncIterable<Buffer> {
     const reads: Promise<Buffer>[] = [];
-    for (const file of filesIn(this.manifest, folder)) {
+    for await (const file of this.files(folder, afterKey)) {
       const read = this.readFile(file);
       // A failure is thrown later, when this file is yielded.
       read.catch(() => undefined);
@@ -63,8 +76,8 @@ export class Scan {
 /** Refuses a scan that is unfinished, damaged or of a newer format. */
 export async function openScan(location: string, connect: Connect): Promise<Scan> {
   const { results } = await openStore(location, connect);
-  const manifest = await readManifest(results);
-  if (manifest) return new Scan(results, manifest);
+  const scan = await readCompleteScan(results);
+  if (scan) return scan;
   if ((await hasFiles(results, 'parts/')) || (await hasFiles(results, 'work/'))) {
     throw new UnfinishedScanError(
       `The scan at ${results.location} is unfinished. Wait for it, or resume it the way that it was started.`,
@@ -73,26 +86,24 @@ export async function openScan(location: string, connect: Connect): Promise<Scan
   throw new UsageError(`There is no scan at ${results.location}: it has no ${MANIFEST_PATH}. Check the path.`);
 }
 
-/** This is enough for about a million files, or two billion objects. */
-const MAX_MANIFEST_BYTES = 400 * 2 ** 20;
-
-/** Returns undefined if there is no manifest. One that is too large is refused without being read. */
-export function readManifestBytes(results: FileStore): Promise<Buffer | undefined> {
-  return results.read(MANIFEST_PATH, MAX_MANIFEST_BYTES).catch((error: unknown) => {
-    if (!(error instanceof FileTooLarge)) throw error;
-    throw new UsageError(
-      `${results.location}${MANIFEST_PATH} is damaged: it is larger than 400 MiB. Restore it from a copy, or scan again.`,
-    );
-  });
-}
+/** The first read takes this much of a manifest. That is all of it, unless the scan has some ten thousand files. */
+const MANIFEST_START_BYTES = 4 * 2 ** 20;
 
 /** Returns undefined if there is no manifest. One that is damaged, or of a newer format, is refused. */
-export async function readManifest(results: FileStore): Promise<Manifest | undefined> {
-  const bytes = await readManifestBytes(results);
-  if (!bytes) return undefined;
+export async function readCompleteScan(results: FileStore): Promise<Scan | undefined> {
+  const start = await results.readRange(MANIFEST_PATH, 0, MANIFEST_START_BYTES);
+  if (!start) return undefined;
   // The schema takes a while to load, and a new scan never needs it.
-  const { checkManifest } = await import('./format/check-manifest.ts');
-  const checked = checkManifest(bytes);
-  if (typeof checked === 'string') throw new UsageError(`${results.location}${MANIFEST_PATH} ${checked}`);
-  return checked;
+  const { readManifestFrom } = await import('./read-manifest.ts');
+  const { manifest, files } = await readManifestFrom(results, start, start.length < MANIFEST_START_BYTES);
+  return new Scan(results, manifest, files);
+}
+
+export async function readManifest(results: FileStore): Promise<Manifest | undefined> {
+  return (await readCompleteScan(results))?.manifest;
+}
+
+/** Says whether there is a manifest, without checking it. */
+export async function hasManifest(results: FileStore): Promise<boolean> {
+  return (await results.readRange(MANIFEST_PATH, 0, 1)) !== undefined;
 }

@@ -4,6 +4,7 @@ import { mapConcurrently } from '../support/concurrency.ts';
 import { parseExactCsv } from '../support/csv.ts';
 import { UsageError } from '../support/errors.ts';
 import { sha256Hex } from '../support/sha256.ts';
+import { FileList } from './file-list.ts';
 import {
   addReasonCounts,
   countReasons,
@@ -94,7 +95,6 @@ function manifestOf(summaries: readonly FileSummary[], bucket: string, plan: Pla
     bytesRead: 0,
     unhashed: addReasonCounts(summaries),
     request: plan?.request ?? { bucket, prefixes: [] },
-    files,
   };
 }
 
@@ -107,5 +107,9 @@ export async function openUnfinishedScan(location: string, connect: Connect): Pr
   if (bucket === undefined) throw new UsageError(`The scan at ${results.location} has no rows yet. Wait for it.`);
   const ofOtherBucket = summaries.find((summary) => summary.bucket !== bucket);
   if (ofOtherBucket) throw damaged(results, ofOtherBucket.file.path);
-  return new UnfinishedScan(results, manifestOf(summaries, bucket, plan));
+  return new UnfinishedScan(
+    results,
+    manifestOf(summaries, bucket, plan),
+    FileList.of(summaries.map(({ file }) => file)),
+  );
 }

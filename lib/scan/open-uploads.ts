@@ -1,7 +1,7 @@
 import { mapConcurrently } from '../support/concurrency.ts';
 import { messageOf, UsageError } from '../support/errors.ts';
 import { parseUploads, type UploadRow } from './format/uploads.ts';
-import { openScan, readManifestBytes, type Scan } from './open-scan.ts';
+import { hasManifest, openScan, type Scan } from './open-scan.ts';
 import type { FileStore } from './store/file-store.ts';
 import { type Connect, openStore } from './store/open-store.ts';
 
@@ -56,7 +56,7 @@ export class Uploads {
 }
 
 async function holdsUploads(store: FileStore): Promise<boolean> {
-  if (await readManifestBytes(store)) return false;
+  if (await hasManifest(store)) return false;
   let otherFiles = 0;
   for await (const path of store.list('')) {
     if (UPLOAD_FILE.test(path)) return true;

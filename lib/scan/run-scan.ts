@@ -22,8 +22,8 @@ import { readCommitted } from './engine/checkpoints.ts';
 import { openPreviousScan } from './engine/previous-scan.ts';
 import { unfinishedBatches } from './engine/receipts.ts';
 import type { Manifest } from './format/manifest.ts';
-import { readManifest, Scan } from './open-scan.ts';
-import { objectsHashedBy, objectsSeenBy, refuseOtherStore } from './same-store.ts';
+import { readManifest } from './open-scan.ts';
+import { objectsHashedIn, objectsSeenBy, refuseOtherStore } from './same-store.ts';
 import { normalizeRequest, type ScanRequest } from './scan-request.ts';
 import { finishScan } from './steps/finish.ts';
 import { itemSourceOf, listShard } from './steps/list.ts';
@@ -147,7 +147,7 @@ async function preparePlan({ connection, request, source, signal }: Run): Promis
 function checkSameStore({ connection, store, signal }: Run, scan: Plan | Manifest): Promise<void> {
   return refuseOtherStore(connection, {
     scan: { location: store.results.location, bucket: scan.request.bucket, endpoint: scan.endpoint },
-    seen: () => (isComplete(scan) ? objectsHashedBy(new Scan(store.results, scan)) : objectsSeenBy(store, scan)),
+    seen: () => (isComplete(scan) ? objectsHashedIn(store.results) : objectsSeenBy(store, scan)),
     advice: 'Use the first endpoint, or choose a new place for the scan.',
     signal,
   });

@@ -13,12 +13,12 @@ import { readBatch } from './engine/batch.ts';
 import { readCommitted } from './engine/checkpoints.ts';
 import type { ObjectToHash } from './engine/hash-object.ts';
 import { hashedRowsOf, type Outcome, outcomePath } from './engine/receipts.ts';
-import { filesIn } from './format/manifest.ts';
+import type { ScanFile } from './format/manifest.ts';
 import { isHashed, parseHashed } from './format/rows.ts';
-import type { Scan } from './open-scan.ts';
+import { readCompleteScan, type Scan } from './open-scan.ts';
 import { progressLogOf } from './steps/hash.ts';
 import type { Plan } from './steps/plan.ts';
-import type { ScanStore } from './store/file-store.ts';
+import type { FileStore, ScanStore } from './store/file-store.ts';
 import { readJson } from './store/working-files.ts';
 
 /** A bucket changes over time, but it is rare for a tenth of its objects to change. */
@@ -99,9 +99,17 @@ function shuffled<T>(items: readonly T[], hashOf: (item: T) => string): T[] {
   return hashed.sort((a, b) => (a.hash < b.hash ? -1 : 1)).map(({ item }) => item);
 }
 
+const MAX_SAMPLED_PARTS = 20_000;
+
 export async function* objectsHashedBy(scan: Scan): AsyncGenerator<ObjectToHash[]> {
-  for (const file of shuffled(filesIn(scan.manifest, 'parts'), ({ sha256 }) => sha256))
-    yield parseHashed(await scan.readFile(file));
+  const parts: ScanFile[] = [];
+  for await (const part of scan.files('parts')) if (parts.push(part) === MAX_SAMPLED_PARTS) break;
+  for (const part of shuffled(parts, ({ sha256 }) => sha256)) yield parseHashed(await scan.readFile(part));
+}
+
+export async function* objectsHashedIn(results: FileStore): AsyncGenerator<ObjectToHash[]> {
+  const scan = await readCompleteScan(results);
+  if (scan) yield* objectsHashedBy(scan);
 }
 
 /** Yields what an unfinished scan knows about each object: its row if it has one, and otherwise its listing. */

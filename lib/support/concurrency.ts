@@ -1,6 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Chunks } from './collections.ts';
-import { UsageError } from './errors.ts';
 
 /** The limit may rise while no task ends, so a pool with waiting tasks checks it at this interval. */
 const RECHECK_MS = 100;
@@ -187,24 +185,5 @@ export class AsyncQueue<T> {
   close(): void {
     this.#closed = true;
     for (const taker of this.#takers.splice(0)) taker(undefined);
-  }
-}
-
-/** Spreads work evenly over time. Time that was not used is not saved up for a burst. */
-export class RateLimiter {
-  readonly #perSecond: number;
-  #freeAt = 0;
-
-  constructor(perSecond = Number.POSITIVE_INFINITY) {
-    if (!(perSecond > 0)) throw new UsageError(`The rate must be above 0 objects a second, not ${perSecond}.`);
-    this.#perSecond = perSecond;
-  }
-
-  /** Waits until this many objects may be worked on, or until the signal aborts. */
-  async take(objects: number, signal: AbortSignal): Promise<void> {
-    const now = performance.now();
-    const turn = Math.max(now, this.#freeAt);
-    this.#freeAt = turn + (objects * 1000) / this.#perSecond;
-    if (turn > now) await sleep(turn - now, undefined, { signal }).catch(() => undefined);
   }
 }

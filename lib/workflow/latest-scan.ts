@@ -1,5 +1,5 @@
 import type { Manifest } from '../scan/format/manifest.ts';
-import { readManifestBytes } from '../scan/open-scan.ts';
+import { hasManifest } from '../scan/open-scan.ts';
 import { jsonBytes } from '../scan/store/working-files.ts';
 import type { Workflow } from './workflow.ts';
 
@@ -22,7 +22,7 @@ export async function recordComplete(workflow: Workflow, scanId: string, manifes
 export async function latestComplete(workflow: Workflow, bucket: string): Promise<string | undefined> {
   for await (const path of workflow.recordsOf(bucket).list(FOLDER)) {
     const scanId = path.slice(path.indexOf('.') + 1);
-    if (await readManifestBytes(workflow.storeOf(scanId).results)) return scanId;
+    if (await hasManifest(workflow.storeOf(scanId).results)) return scanId;
   }
   return undefined;
 }

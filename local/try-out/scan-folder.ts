@@ -3,7 +3,7 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join, relative, resolve } from 'node:path';
 import { say, warn } from '../../lib/cli/output/messages.ts';
 import { type CommandContext, ExitCode } from '../../lib/cli/run-command.ts';
-import { countFailures, MANIFEST_PATH, type Manifest } from '../../lib/scan/format/manifest.ts';
+import { countFailures, MANIFEST_PATH, type Manifest, type ScanFile } from '../../lib/scan/format/manifest.ts';
 import { sum } from '../../lib/support/collections.ts';
 import { codeOf, UsageError } from '../../lib/support/errors.ts';
 import { countOf, formatBytes } from '../../lib/support/format.ts';
@@ -53,7 +53,7 @@ async function bucketOf(folder: string, signal: AbortSignal): Promise<FolderBuck
 
 /** The manifest goes last, so that a copy that was cut short is not taken for a scan. */
 async function keep(scan: FinishedScan, out: string): Promise<Manifest> {
-  const manifest: Manifest = JSON.parse(Buffer.from(await scan.read(MANIFEST_PATH)).toString());
+  const manifest: Manifest & { files: ScanFile[] } = JSON.parse(Buffer.from(await scan.read(MANIFEST_PATH)).toString());
   for (const path of [...manifest.files.map((file) => file.path), MANIFEST_PATH]) {
     await mkdir(dirname(join(out, path)), { recursive: true });
     await writeFile(join(out, path), await scan.read(path));

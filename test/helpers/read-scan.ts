@@ -11,7 +11,7 @@ export async function readScan(location: string, s3?) {
     const hashed = (await Array.fromAsync(scan.hashedRows())).flat();
     const unhashed = (await Array.fromAsync(scan.unhashedRows())).flat();
     const reasons = Object.fromEntries(unhashed.map(({ key, reason }) => [key, reason]));
-    return { manifest: scan.manifest, hashed, unhashed, reasons };
+    return { manifest: { ...scan.manifest, files: await Array.fromAsync(scan.files()) }, hashed, unhashed, reasons };
   } finally {
     connection?.close();
   }

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { compareKeys } from '../../lib/keys/order.ts';
-import { formatManifest } from '../../lib/scan/format/manifest.ts';
+import { formatManifest } from '../../lib/scan/format/manifest-text.ts';
 import { formatHashed, formatUnhashed, type HashedRow, isHashed, type Row } from '../../lib/scan/format/rows.ts';
 import { sum } from '../../lib/support/collections.ts';
 import { sha256Hex } from '../../lib/support/sha256.ts';

@@ -35,7 +35,7 @@ export async function startLoaders({ url, query }) {
       }
       const scan = { location: 's3://results/scan/', manifest: (await openScan(folder)).manifest };
       try {
-        await query(rdsScript(scan, parseTableName(table), 'us-east-1'));
+        await query(await rdsScript(scan, parseTableName(table), 'us-east-1'));
       } catch (error) {
         await query('rollback');
         throw error;

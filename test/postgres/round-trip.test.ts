@@ -30,7 +30,7 @@ test('any text survives a part, whether COPY reads the file or load does', async
   const property = fc.asyncProperty(rowLists, async (rows) => {
     const expected = rows.map(essence).sort((a, b) => Buffer.compare(Buffer.from(a.key), Buffer.from(b.key)));
     const scan = await openScan(writeScan(rows));
-    const part = await scan.readFile(scan.manifest.files[0]);
+    const part = await scan.readFile(await scan.partFrom(''));
     await query('truncate copied; drop table if exists loaded cascade');
 
     await pipeline([part], client.query(copyStreams.from('copy copied from stdin (format csv)')));

@@ -152,14 +152,14 @@ it("dates a scan by the store's clock, however far this machine's is off", async
   }
 });
 
-it('refuses an oversized manifest without reading it', async (t) => {
+it('refuses an oversized manifest without reading all of it', async (t) => {
   const { s3, connection } = await startScanning(t);
   const [folder, size] = [tempFolder(), 3 * 2 ** 30];
   writeFileSync(join(folder, 'manifest.json'), '');
   truncateSync(join(folder, 'manifest.json'), size);
   s3.intercept((_, response) => {
     sendHead(response, { status: 200, headers: { etag: '"e"', 'content-length': size } });
-    response.flushHeaders();
+    response.write(Buffer.alloc(5 * 2 ** 20));
   });
   for (const location of [folder, 's3://data/scan']) {
     await assert.rejects(

@@ -73,7 +73,7 @@ test('a failed report says that the scan is complete, and another execution writ
 
 test('a large CSV goes up in parts, which are dropped if one fails', async (t) => {
   const { stack, s3 } = await startStack(t);
-  const scan = writeScan(Array.from({ length: 9000 }, (_, at) => hashedRow(`${at}`.padEnd(1000, 'k'), `${at % 50}`)));
+  const scan = writeScan(Array.from({ length: 18_000 }, (_, at) => hashedRow(`${at}`.padEnd(1000, 'k'), `${at % 50}`)));
   for (const path of ['manifest.json', ...readdirSync(join(scan, 'parts')).map((name) => `parts/${name}`)]) {
     s3.put('results', `scans/one/${path}`, readFileSync(join(scan, path)));
   }

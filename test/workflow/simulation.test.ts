@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { it } from 'node:test';
 import { seededRandom } from '../../bench/key-layouts.ts';
-import { readManifest, Scan } from '../../lib/scan/open-scan.ts';
+import { readCompleteScan } from '../../lib/scan/open-scan.ts';
 import { sha256Hex } from '../../lib/support/sha256.ts';
 import { finishStep } from '../../lib/workflow/steps/finish.ts';
 import { listStep } from '../../lib/workflow/steps/list.ts';
@@ -71,15 +71,14 @@ const randomKey = (scheduler) => `${'ab'[scheduler.below(2)]}/${scheduler.below(
 
 async function checkScan(aws, addedOrDeleted) {
   const results = aws.storeAt('scans/scan/');
-  const manifest = await readManifest(results);
-  assert.ok(manifest, 'the scan never completed');
-  const scan = new Scan(results, manifest);
+  const scan = await readCompleteScan(results);
+  assert.ok(scan, 'the scan never completed');
   const hashed = (await Array.fromAsync(scan.hashedRows())).flat();
   const unhashed = (await Array.fromAsync(scan.unhashedRows())).flat();
   const keys = [...hashed, ...unhashed].map(({ key }) => key);
 
   assert.equal(new Set(keys).size, keys.length, 'a key has two rows');
-  assert.equal(manifest.objects, keys.length);
+  assert.equal(scan.manifest.objects, keys.length);
   const lasting = (all) => all.filter((key) => !addedOrDeleted.has(key)).sort();
   assert.deepEqual(lasting(keys), lasting([...aws.objects.keys()]));
   for (const { key, etag, size, sha256 } of hashed) {
@@ -88,7 +87,7 @@ async function checkScan(aws, addedOrDeleted) {
   }
   for (const { reason, detail } of unhashed) assert.ok(reason !== 'error' || detail === 'SlowDown', detail);
   const stored = (await Array.fromAsync(results.list(''))).filter((path) => path !== 'manifest.json');
-  assert.deepEqual(stored, manifest.files.map(({ path }) => path).sort());
+  assert.deepEqual(stored, (await Array.fromAsync(scan.files(), ({ path }) => path)).sort());
 }
 
 async function simulate(seed) {

@@ -1,8 +1,9 @@
 import type { Connection } from '../../s3/connection.ts';
 import { LinkedAbortController, untilAborted } from '../../support/abort.ts';
 import { type Chunks, inChunksOf } from '../../support/collections.ts';
-import { mapStream, RateLimiter } from '../../support/concurrency.ts';
+import { mapStream } from '../../support/concurrency.ts';
 import { UsageError } from '../../support/errors.ts';
+import { RateLimiter } from '../../support/rate-limiter.ts';
 import { Deleter } from './deleter.ts';
 import type { DeleteResult, DeleteTarget } from './target.ts';
 
@@ -58,7 +59,7 @@ export async function* deleteObjects(
   const deleter = new Deleter(connection, bucket, controller, Math.floor(concurrency / atOnce));
   const batches = rateLimited(
     inChunksOf(Math.min(BATCH_KEYS, rate ?? BATCH_KEYS), targets),
-    new RateLimiter(rate),
+    RateLimiter.of(rate),
     controller,
   );
   // A batch keeps its slot until its results are taken, so a slow consumer slows the deleting down.

@@ -2,7 +2,8 @@ import type { Connection } from '../../s3/connection.ts';
 import type { FullHead } from '../../s3/object-reader.ts';
 import { LinkedAbortController } from '../../support/abort.ts';
 import type { Chunks } from '../../support/collections.ts';
-import { mapStream, RateLimiter } from '../../support/concurrency.ts';
+import { mapStream } from '../../support/concurrency.ts';
+import { RateLimiter } from '../../support/rate-limiter.ts';
 import { Deleter } from '../delete/deleter.ts';
 import type { LogEntry } from './apply-log.ts';
 import { type LockOptions, withBucketLocks } from './bucket-locks.ts';
@@ -67,7 +68,7 @@ class Remover {
     this.#connection = connection;
     this.#options = options;
     this.#controller = new LinkedAbortController(options.signal);
-    this.#limit = new RateLimiter(options.dryRun ? undefined : options.rate);
+    this.#limit = RateLimiter.of(options.dryRun ? undefined : options.rate);
     this.#checker = new LineChecker(connection, plan, { ...options, signal: this.#controller.signal });
   }
 

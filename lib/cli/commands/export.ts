@@ -112,7 +112,7 @@ async function printRdsScript(location: string, options: ExportOptions, output: 
     const { bucket } = parseS3Uri(location);
     const region = (await connection.regionOf(bucket)) ?? options.region;
     if (!region) throw new UsageError(`S3 does not tell the region of ${bucket}, which RDS needs. Give --region.`);
-    await output.write(rdsScript(scan, table, region));
+    await output.write(await rdsScript(scan, table, region));
     warnOfUnhashed(scan);
     return ExitCode.done;
   });

@@ -10,8 +10,8 @@ import type { Tables } from '../tables.ts';
 /** Where the next transaction starts. */
 export type Position =
   | { readonly phase: 'starting' }
-  | { readonly phase: 'comparing'; readonly filesDone: number; readonly likeness: Likeness }
-  | { readonly phase: 'merging'; readonly filesDone: number }
+  | { readonly phase: 'comparing'; readonly start: string; readonly likeness: Likeness }
+  | { readonly phase: 'merging'; readonly start: string }
   | { readonly phase: 'removing'; readonly prefixesDone: number; readonly after: string }
   | { readonly phase: 'finished' };
 

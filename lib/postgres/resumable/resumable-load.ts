@@ -105,9 +105,9 @@ class LoadTransaction {
       case 'starting':
         return this.#start();
       case 'comparing':
-        return this.#compare(from.filesDone, from.likeness);
+        return this.#compare(from.start, from.likeness);
       case 'merging':
-        return this.#merge(from.filesDone);
+        return this.#merge(from.start);
       case 'removing':
         return this.#remove(from.prefixesDone, from.after);
       case 'finished':
@@ -118,38 +118,38 @@ class LoadTransaction {
   async #start(): Promise<Position> {
     const { client, tables } = this.#context;
     if (this.#origin) {
-      if (await isNewEndpoint(client, tables, this.#origin)) return this.#compare(0, NOTHING_COMPARED);
+      if (await isNewEndpoint(client, tables, this.#origin)) return this.#compare('', NOTHING_COMPARED);
       await client.query(checkComparedEndpoint(tables, this.#origin, NOTHING_COMPARED));
     }
-    return this.#merge(0);
+    return this.#merge('');
   }
 
   /** A scan from a new endpoint is compared in full first, so that one of another store changes no row. */
-  async #compare(filesBefore: number, before: Likeness): Promise<Position> {
+  async #compare(start: string, before: Likeness): Promise<Position> {
     const { client, tables, ranges } = this.#context;
     // The user may have made the table forget its endpoints since, as the refusal suggests.
     if (!this.#origin || !(await isNewEndpoint(client, tables, this.#origin))) return { phase: 'starting' };
-    const { keys, filesDone } = ranges.after(filesBefore);
+    const { keys, next } = await ranges.from(start);
     await stage(client, ranges.rowsIn(keys), {});
     const { rows } = await client.query<Record<keyof Likeness, string>>(
       selectLikeness(tables, this.#origin, this.#covered, keys),
     );
     const plus = (name: keyof Likeness): number => before[name] + Number(rows[0]?.[name]);
     const likeness = { total: plus('total'), alike: plus('alike'), affected: plus('affected') };
-    if (keys.upTo !== undefined) return { phase: 'comparing', filesDone, likeness };
+    if (keys.upTo !== undefined) return { phase: 'comparing', start: next, likeness };
     await client.query(checkComparedEndpoint(tables, this.#origin, likeness));
-    return { phase: 'merging', filesDone: 0 };
+    return { phase: 'merging', start: '' };
   }
 
-  async #merge(filesBefore: number): Promise<Position> {
+  async #merge(start: string): Promise<Position> {
     const { client, tables, ranges, options } = this.#context;
-    const { keys, filesDone } = ranges.after(filesBefore);
+    const { keys, next } = await ranges.from(start);
     await stage(client, ranges.rowsIn(keys), options);
     this.#count(await merge(client, tables, { covered: [] }));
-    if (keys.upTo !== undefined) return { phase: 'merging', filesDone };
+    if (keys.upTo !== undefined) return { phase: 'merging', start: next };
 
     // The planner's statistics may still describe only the first range.
-    if (filesBefore > 0) await client.query(`analyze (skip_locked) ${tables.sql.objects}, ${tables.sql.tombstones}`);
+    if (start !== '') await client.query(`analyze (skip_locked) ${tables.sql.objects}, ${tables.sql.tombstones}`);
     await runSteps(
       client,
       this.#covered.flatMap((scanned) => recordCoverage(tables, scanned)),

@@ -13,40 +13,43 @@ const MIN_ROWS_A_FILE = 100;
 export interface ScanRange {
   /** The last range of a scan has no upper bound. */
   readonly keys: KeyRange;
-  /** The number of files that end in this range or before it. The next range is found from this number. */
-  readonly filesDone: number;
+  /** The next range is found from this. It is the upper bound in base64, because a key may hold NUL. */
+  readonly next: string;
 }
 
 /** Cuts a scan into consecutive key ranges, each of which ends where one of its files ends. */
 export class ScanRanges {
   readonly #scan: Scan;
   readonly #rowsPerRange: number;
-  readonly #files: readonly ScanFile[];
 
   constructor(scan: Scan, rowsPerRange: number) {
     this.#scan = scan;
     this.#rowsPerRange = rowsPerRange;
-    this.#files = scan.manifest.files.toSorted((a, b) => compareKeys(a.lastKey, b.lastKey));
   }
 
-  /** Returns the range that follows the first `filesDone` files. */
-  after(filesDone: number): ScanRange {
-    let end = filesDone;
-    for (let rows = 0; rows < this.#rowsPerRange && end < this.#files.length; end++) {
-      rows += Math.max(this.#files[end]?.rows ?? 0, MIN_ROWS_A_FILE);
+  /** `start` is empty for the first range, and otherwise the `next` of the range before. */
+  async from(start: string): Promise<ScanRange> {
+    const after = Buffer.from(start, 'base64').toString();
+    let [rows, upTo] = [0, after];
+    for await (const file of this.#scan.files(undefined, after)) {
+      if (compareKeys(file.lastKey, upTo) <= 0) continue;
+      if (rows >= this.#rowsPerRange) {
+        return { keys: { prefix: '', after, upTo }, next: Buffer.from(upTo).toString('base64') };
+      }
+      rows += Math.max(file.rows, MIN_ROWS_A_FILE);
+      upTo = file.lastKey;
     }
-    const after = this.#files[filesDone - 1]?.lastKey ?? '';
-    const upTo = end < this.#files.length ? this.#files[end - 1]?.lastKey : undefined;
-    return { keys: { prefix: '', after, upTo }, filesDone: end };
+    return { keys: { prefix: '', after, upTo: undefined }, next: start };
   }
 
   /** Yields the rows of a range. A part and a file of unhashed rows may overlap, so a file can be in two ranges. */
   async *rowsIn(keys: KeyRange): AsyncIterable<ObservedRows> {
     const { after, upTo } = keys;
-    const files = this.#files.filter(
-      ({ firstKey, lastKey }) =>
-        compareKeys(lastKey, after) > 0 && (upTo === undefined || compareKeys(firstKey, upTo) <= 0),
-    );
+    const files: ScanFile[] = [];
+    for await (const file of this.#scan.files(undefined, after)) {
+      if (upTo !== undefined && compareKeys(file.firstKey, upTo) > 0) break;
+      files.push(file);
+    }
     while (files.length > 0) {
       const some = files.splice(0, PARALLEL_READS);
       for (const rows of await mapConcurrently(some, PARALLEL_READS, (file) => this.#read(file))) {

@@ -91,7 +91,10 @@ export class ParallelGetRequest extends GetObjectRequest implements ReadAheadOwn
     if (!maySplit || !this.exchange) this.#measuringSince = undefined;
     else {
       const measured = this.#measureFor(MEASURE_MS);
-      if (measured && measured.load < BUSY) this.#split(version, measured);
+      // Each range is a request, so a low limit on those makes ranges slower than the stream.
+      const mostByRanges = (this.request.rateLimiter?.shared.perSecond ?? Infinity) * (RANGE_BYTES / 1000);
+      const mayGain = measured && measured.load < BUSY && mostByRanges > MIN_SPEEDUP * measured.throughput;
+      if (mayGain) this.#split(version, measured);
     }
   }
 

@@ -1,4 +1,5 @@
 import { codeOf } from '../../support/errors.ts';
+import type { RateLimiter } from '../../support/rate-limiter.ts';
 import type { ConcurrencyLimiter, Waiter } from '../concurrency/limiter.ts';
 import type { AwsCredentials } from '../config/credentials.ts';
 import { type Failure, isThrottling, isUnreachable, kindOf } from '../failure.ts';
@@ -20,6 +21,7 @@ const MAX_CORRECTIONS = 4;
 export interface RequestTarget {
   readonly bucket: string;
   readonly key?: string;
+  readonly rateLimiter?: RateLimiter;
   readonly signal?: AbortSignal;
 }
 
@@ -185,11 +187,18 @@ export abstract class S3Request<T> implements TimedRequest, Waiter {
 
   #attempt(): void {
     if (this.timerIndex < 0 || this.stopIfAborted()) return;
+    const waitMs = this.#target.rateLimiter?.reserve(1) ?? 0;
+    if (waitMs > 0) this.#pause = setTimeout(() => this.#send(), Math.ceil(waitMs));
+    else this.#send();
+  }
+
+  #send(): void {
+    if (this.timerIndex < 0 || this.stopIfAborted()) return;
     const { routes } = this.context;
     const route = routes.get(this.#target.bucket);
     if (!route) {
       routes.prepare(this.#target.bucket).then(
-        () => this.#attempt(),
+        () => this.#send(),
         (error: unknown) => this.fail(error),
       );
       return;

@@ -5,9 +5,7 @@ import {
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
   type CreateMultipartUploadCommandInput,
-  PutObjectCommand,
   type S3Client,
-  UploadPartCommand,
 } from '@aws-sdk/client-s3';
 import { codeOf, messageOf } from '../../support/errors.ts';
 import type { Connection, SdkRequestInfo } from '../connection.ts';
@@ -29,6 +27,13 @@ interface UploadAddress {
   readonly Bucket: string;
   readonly Key: string;
   readonly UploadId: string | undefined;
+}
+
+/** What another process needs in order to go on with an upload. */
+export interface SentParts {
+  readonly uploadId: string | undefined;
+  readonly parts: readonly CompletedPart[];
+  readonly bytes: number;
 }
 
 /** Describes the request that stores one part. */
@@ -86,6 +91,17 @@ export class MultipartUpload {
       ),
     );
     return new MultipartUpload(connection, { Bucket, Key, UploadId }, signal);
+  }
+
+  static resume(connection: Connection, { Bucket, Key }: NewObject, sent: SentParts): MultipartUpload {
+    const upload = new MultipartUpload(connection, { Bucket, Key, UploadId: sent.uploadId }, undefined);
+    upload.#parts.push(...sent.parts);
+    upload.#bytes = sent.bytes;
+    return upload;
+  }
+
+  get sent(): SentParts {
+    return { uploadId: this.#address.UploadId, parts: this.#parts, bytes: this.#bytes };
   }
 
   /** Parts are numbered from 1, without gaps. */
@@ -152,66 +168,5 @@ export class MultipartUpload {
       if (error instanceof S3Error) return false;
       throw error;
     }
-  }
-}
-
-/** S3 takes 10,000 parts, so this allows about 80 GB. */
-const PART_BYTES = 8 * 2 ** 20;
-
-function bodyOf(chunks: Buffer[]): { Body: Buffer; ContentMD5: string } {
-  const Body = Buffer.concat(chunks);
-  return { Body, ContentMD5: hash('md5', Body, 'base64') };
-}
-
-/** Writes text of unknown length to an object, which appears whole or not at all. A small one is a single request. */
-export class StreamedUpload {
-  readonly #connection: Connection;
-  readonly #object: NewObject;
-  #upload: MultipartUpload | undefined;
-  #parts = 0;
-  #chunks: Buffer[] = [];
-  #bytes = 0;
-
-  constructor(connection: Connection, bucket: string, key: string, contentType: string) {
-    this.#connection = connection;
-    this.#object = { Bucket: bucket, Key: key, ContentType: contentType };
-  }
-
-  async write(text: string): Promise<void> {
-    if (this.#bytes >= PART_BYTES) await this.#sendPart();
-    const chunk = Buffer.from(text);
-    this.#chunks.push(chunk);
-    this.#bytes += chunk.length;
-  }
-
-  async finish(): Promise<void> {
-    if (!this.#upload) return this.#sendWhole();
-    if (this.#bytes > 0) await this.#sendPart();
-    await this.#upload.complete();
-  }
-
-  /** Deletes the parts sent so far. It never throws, because that would hide the error that led here. */
-  async abort(): Promise<void> {
-    await this.#upload?.abort();
-  }
-
-  async #sendWhole(): Promise<void> {
-    const input = { ...this.#object, ...bodyOf(this.#chunks) };
-    const call = { operation: 'PutObject', bucket: input.Bucket, key: input.Key, bytes: this.#bytes };
-    await this.#connection.send(call, (client, abortSignal) =>
-      client.send(new PutObjectCommand(input), { abortSignal }),
-    );
-  }
-
-  async #sendPart(): Promise<void> {
-    this.#upload ??= await MultipartUpload.begin(this.#connection, this.#object);
-    const body = bodyOf(this.#chunks);
-    const part = { operation: 'UploadPart', number: ++this.#parts, bytes: this.#bytes };
-    await this.#upload.sendPart(part, async (client, address, abortSignal) => {
-      const { ETag } = await client.send(new UploadPartCommand({ ...address, ...body }), { abortSignal });
-      return ETag;
-    });
-    this.#chunks = [];
-    this.#bytes = 0;
   }
 }

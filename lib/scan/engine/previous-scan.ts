@@ -5,7 +5,7 @@ import { isSameEtag, isSameTime } from '../../s3/object-fields.ts';
 import type { ListedObject } from '../../s3/object-reader.ts';
 import { countLeading } from '../../support/collections.ts';
 import { UsageError } from '../../support/errors.ts';
-import { filesIn, type ScanFile } from '../format/manifest.ts';
+import type { ScanFile } from '../format/manifest.ts';
 import { type HashedRow, parseHashed } from '../format/rows.ts';
 import { openScan, type Scan } from '../open-scan.ts';
 import type { ScanRequest } from '../scan-request.ts';
@@ -39,7 +39,6 @@ export async function openPreviousScan(
 /** Finds the rows of unchanged objects, by merging the sorted parts of an earlier scan with a listing. */
 export class PreviousScan {
   readonly #scan: Scan;
-  readonly #parts: readonly ScanFile[];
   /** The least recently used part comes first. */
   readonly #cache = new Map<ScanFile, HashedRow[]>();
   /** With `forceRead`, an earlier digest is not reused if it may have come from a stored checksum. */
@@ -54,7 +53,6 @@ export class PreviousScan {
     else this.#distrusted = inventory ? 'all' : 'with-checksum';
     this.#warn = warn;
     this.#scan = scan;
-    this.#parts = filesIn(scan.manifest, 'parts');
   }
 
   /** Returns each object's earlier row, or undefined where the object must be read. The objects must be in key order. */
@@ -95,7 +93,7 @@ export class PreviousScan {
 
   /** Returns the rows of the part whose keys surround this one, or no rows if there is no such part. */
   async #rowsOfPartWith(key: string): Promise<readonly HashedRow[]> {
-    const part = this.#parts[countLeading(this.#parts, ({ lastKey }) => compareKeys(lastKey, key) < 0)];
+    const part = await this.#scan.partFrom(key);
     if (!part || compareKeys(key, part.firstKey) < 0) return [];
     const rows = this.#cache.get(part) ?? parseHashed(await this.#scan.readFile(part));
     this.#cache.delete(part);

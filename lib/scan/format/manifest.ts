@@ -5,6 +5,8 @@ import { isHashed, isSkippedOnRequest, REASONS, type Reason, type Row, type Unha
 export const FORMAT_VERSION = 1;
 export const MANIFEST_PATH = 'manifest.json';
 
+export type ScanFolder = 'parts' | 'unhashed';
+
 /** One CSV file of a scan. The files of one folder hold disjoint key ranges. */
 export interface ScanFile {
   /** The path is `parts/NAME.csv` or `unhashed/NAME.csv`. */
@@ -27,6 +29,7 @@ export interface Coverage {
 
 export type ReasonCounts = Partial<Record<Reason, number>>;
 
+/** What a manifest says about the scan as a whole. Its list of files is read through a `Scan`. */
 export interface Manifest {
   readonly formatVersion: typeof FORMAT_VERSION;
   readonly status: 'complete';
@@ -48,8 +51,6 @@ export interface Manifest {
   readonly everyDigestRead?: boolean;
   readonly unhashed: ReasonCounts;
   readonly request: ScanRequest;
-  /** In key order. */
-  readonly files: readonly ScanFile[];
 }
 
 /**
@@ -66,19 +67,12 @@ export function countFailures({ unhashed }: Pick<Manifest, 'unhashed'>): number 
   return sum(Object.entries(unhashed), ([reason, count]) => (isSkippedOnRequest(reason) ? 0 : count));
 }
 
-export function filesIn({ files }: Pick<Manifest, 'files'>, folder: 'parts' | 'unhashed'): ScanFile[] {
+export function filesIn(files: readonly ScanFile[], folder: ScanFolder): ScanFile[] {
   return files.filter(({ path }) => path.startsWith(`${folder}/`));
 }
 
-/** Each file gets one line, which keeps a manifest with thousands of files readable. */
-export function formatManifest({ files, ...summary }: Manifest): Buffer {
-  const head = JSON.stringify(summary, null, 2).slice(0, -'\n}'.length);
-  const lines = files.map((file) => `\n    ${JSON.stringify(file)}`);
-  return Buffer.from(`${head},\n  "files": [${lines.join(',')}\n  ]\n}\n`);
-}
-
 export function countRows(files: readonly ScanFile[]): Pick<Manifest, 'objects' | 'hashed'> {
-  return { objects: sum(files, ({ rows }) => rows), hashed: sum(filesIn({ files }, 'parts'), ({ rows }) => rows) };
+  return { objects: sum(files, ({ rows }) => rows), hashed: sum(filesIn(files, 'parts'), ({ rows }) => rows) };
 }
 
 export function countReasons(rows: readonly UnhashedRow[]): ReasonCounts {

@@ -11,10 +11,10 @@ import {
   type Coverage,
   countRows,
   FORMAT_VERSION,
-  formatManifest,
   MANIFEST_PATH,
   type Manifest,
 } from '../format/manifest.ts';
+import { formatManifest } from '../format/manifest-text.ts';
 import { readManifest } from '../open-scan.ts';
 import type { ScanRequest } from '../scan-request.ts';
 import type { FileStore, ScanStore } from '../store/file-store.ts';
@@ -41,12 +41,12 @@ async function readCheckedReceipt(work: FileStore, { id, objects }: BatchRef): P
   return receipt;
 }
 
-function manifestOf(plan: Plan, receipts: readonly Receipt[], now: number): Manifest {
+function manifestOf(plan: Plan, receipts: readonly Receipt[], now: number) {
   const { request, endpoint, everyDigestRead } = plan;
   const files = receipts.flatMap((receipt) => receipt.files).sort((a, b) => compareKeys(a.firstKey, b.firstKey));
   return {
-    formatVersion: FORMAT_VERSION,
-    status: 'complete',
+    formatVersion: FORMAT_VERSION as 1,
+    status: 'complete' as const,
     bucket: request.bucket,
     ...(endpoint && { endpoint }),
     coverage: coverageOf(request),

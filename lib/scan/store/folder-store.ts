@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { createReadStream } from 'node:fs';
 import { link, mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join, sep } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { compareKeys } from '../../keys/order.ts';
 import { BucketsumError, codeOf, messageOf } from '../../support/errors.ts';
-import { type FileStore, FileTooLarge } from './file-store.ts';
+import { type Draft, type FileStore, FileTooLarge } from './file-store.ts';
 
 const ADVICE: Record<string, string> = {
   ENOSPC: 'The disk is full. Free some space and run the same command again.',
@@ -48,12 +50,38 @@ export class FolderStore implements FileStore {
     }
   }
 
+  readRange(path: string, first: number, length: number): Promise<Buffer | undefined> {
+    const stream = createReadStream(join(this.location, path), { start: first, end: first + length - 1 });
+    return buffer(stream).catch((error: unknown) => {
+      if (isAbsent(error)) return undefined;
+      throw error;
+    });
+  }
+
   async write(path: string, contents: Buffer): Promise<void> {
     await this.#place(path, contents, rename);
   }
 
   create(path: string, contents: Buffer): Promise<boolean> {
     return this.#place(path, contents, link);
+  }
+
+  /** Each piece is a file in the scratch folder, until they are joined. */
+  async draft(path: string, suspended: unknown = []): Promise<Draft> {
+    const pieces = [...(suspended as string[])];
+    const scratch = new FolderStore(this.#scratch, this.#scratch);
+    async function* contents(): AsyncGenerator<Buffer> {
+      for (const piece of pieces) yield readFile(join(scratch.location, piece));
+    }
+    return {
+      async write(text) {
+        const piece = randomUUID();
+        pieces.push(piece);
+        await scratch.write(piece, Buffer.from(text));
+      },
+      suspend: () => pieces,
+      create: () => this.#place(path, contents(), link),
+    };
   }
 
   /** Hidden files are left out, because they are our own drafts or were left by a file browser. */
@@ -71,7 +99,11 @@ export class FolderStore implements FileStore {
     }
   }
 
-  async #place(path: string, contents: Buffer, move: (from: string, to: string) => Promise<void>): Promise<boolean> {
+  async #place(
+    path: string,
+    contents: Buffer | AsyncIterable<Buffer>,
+    move: (from: string, to: string) => Promise<void>,
+  ): Promise<boolean> {
     const target = join(this.location, path);
     const draft = join(this.#scratch, randomUUID());
     try {
@@ -81,7 +113,7 @@ export class FolderStore implements FileStore {
       await move(draft, target);
       return true;
     } catch (error) {
-      if (codeOf(error) === 'EEXIST' && (await this.read(path))) return false;
+      if (codeOf(error) === 'EEXIST' && (await this.readRange(path, 0, 1))) return false;
       const advice = ADVICE[codeOf(error) ?? ''] ?? messageOf(error);
       throw new BucketsumError(`Cannot write ${target}. ${advice}`, { cause: error });
     } finally {

@@ -8,13 +8,11 @@ import {
 import { htmlReport } from '../../reports/duplicates/html/html-report.ts';
 import { CSV_HEADER, csvLines } from '../../reports/duplicates/text-formats.ts';
 import type { Connection } from '../../s3/connection.ts';
-import { StreamedUpload } from '../../s3/sdk/multipart-upload.ts';
-import { filesIn, type Manifest } from '../../scan/format/manifest.ts';
+import { StreamedUpload } from '../../s3/sdk/streamed-upload.ts';
 import { openScan, type Scan } from '../../scan/open-scan.ts';
 import type { FileStore } from '../../scan/store/file-store.ts';
 import { S3Store } from '../../scan/store/s3-store.ts';
 import { requireJson } from '../../scan/store/working-files.ts';
-import { sum } from '../../support/collections.ts';
 import { mergeSorted } from '../../support/external-sort.ts';
 import { DUPLICATES_CSV, REPORT_HTML, REPORTS_PREFIX } from '../stack-contract.ts';
 import type { Workflow } from '../workflow.ts';
@@ -78,7 +76,10 @@ export async function reportStep(
   const { results, work } = workflow.storeOf(scanId);
   const connection = await workflow.connectionFor({});
   const scan = await openScan(results.location, () => connection);
-  const { count, pages } = reportShards ?? { count: countShards(scan.manifest, shardBytes), pages: [] };
+  const { count, pages } = reportShards ?? {
+    count: await countShards(scan, shardBytes),
+    pages: [],
+  };
 
   if (count > 1 && pages.length < count) {
     const index = pages.length;
@@ -97,10 +98,11 @@ const ROW_BYTES = 220;
 const PAGE_CHARACTERS = 4 * 2 ** 20;
 
 /** Returns the number of shards that are needed for each to take about `shardBytes` on disk. */
-export function countShards(manifest: Manifest, shardBytes: number): number {
-  const bytes = sum(filesIn(manifest, 'parts'), ({ rows, firstKey, lastKey }) => {
-    return rows * (ROW_BYTES + Buffer.byteLength(firstKey + lastKey) / 2);
-  });
+async function countShards(scan: Scan, shardBytes: number): Promise<number> {
+  let bytes = 0;
+  for await (const { rows, firstKey, lastKey } of scan.files('parts')) {
+    bytes += rows * (ROW_BYTES + Buffer.byteLength(firstKey + lastKey) / 2);
+  }
   return Math.max(1, Math.ceil(bytes / shardBytes));
 }
 

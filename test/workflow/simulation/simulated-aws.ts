@@ -64,8 +64,19 @@ export class SimulatedAws {
 
   storeAt(folder: string, ask = async (_kind, effect) => effect()) {
     const { files } = this;
-    return {
+    const store = {
       location: folder,
+      readRange: async (path, first, length) => (await store.read(path))?.subarray(first, first + length),
+      async draft(path, suspended = '') {
+        let text = suspended;
+        return {
+          async write(more) {
+            text += more;
+          },
+          suspend: () => text,
+          create: () => store.create(path, Buffer.from(text)),
+        };
+      },
       read: (path) => ask('read', () => files.get(folder + path)),
       write: (path, contents) => ask('write', () => this.#write(folder + path, contents)),
       create: (path, contents) => ask('write', () => !files.has(folder + path) && this.#write(folder + path, contents)),
@@ -77,6 +88,7 @@ export class SimulatedAws {
           .sort();
       },
     };
+    return store;
   }
 
   #write(path: string, contents: Buffer): boolean {

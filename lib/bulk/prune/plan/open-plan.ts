@@ -3,7 +3,7 @@ import type { ObjectPath } from '../../../postgres/references/reference.ts';
 import { currentObjects } from '../../../reports/duplicates/current-objects.ts';
 import { formatS3Uri } from '../../../s3/s3-uri.ts';
 import type { HashedRow } from '../../../scan/format/rows.ts';
-import { readManifest, Scan } from '../../../scan/open-scan.ts';
+import { readCompleteScan, type Scan } from '../../../scan/open-scan.ts';
 import { objectsHashedBy, refuseOtherStore } from '../../../scan/same-store.ts';
 import { type Connect, openStore } from '../../../scan/store/open-store.ts';
 import { externalSort } from '../../../support/external-sort.ts';
@@ -103,9 +103,9 @@ async function scansOf({ header }: Plan, connect: Connect): Promise<Scan[] | und
   const scans: Scan[] = [];
   for (const { location, finishedAt } of header.scans) {
     const { results } = await openStore(location, connect);
-    const manifest = await readManifest(results);
-    if (manifest?.finishedAt !== finishedAt) return undefined;
-    scans.push(new Scan(results, manifest));
+    const scan = await readCompleteScan(results);
+    if (scan?.manifest.finishedAt !== finishedAt) return undefined;
+    scans.push(scan);
   }
   return scans.length > 0 ? scans : undefined;
 }
