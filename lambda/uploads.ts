@@ -3,7 +3,7 @@ import type { Context, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { connect } from '../lib/s3/connect.ts';
 import { S3Store } from '../lib/scan/store/s3-store.ts';
 import { SqsQueue } from '../lib/workflow/runtime/aws-services.ts';
-import { logger, secondsLeftIn } from '../lib/workflow/runtime/handler.ts';
+import { logger, publishCounts, secondsLeftIn } from '../lib/workflow/runtime/handler.ts';
 import { setting, UPLOADS_PREFIX } from '../lib/workflow/stack-contract.ts';
 import { hashUploads, type UploadHasher } from '../lib/workflow/uploads/hash-uploads.ts';
 import type { Continuation, UploadFileMessage } from '../lib/workflow/uploads/messages.ts';
@@ -22,6 +22,7 @@ async function openHasher(): Promise<UploadHasher> {
     queue: new SqsQueue<Continuation>(setting('QUEUE_URL')),
     loadQueue: process.env.LOAD_QUEUE_URL ? new SqsQueue<UploadFileMessage>(setting('LOAD_QUEUE_URL')) : undefined,
     log: logger,
+    count: publishCounts,
   };
 }
 

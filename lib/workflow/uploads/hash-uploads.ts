@@ -6,7 +6,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type UploadRow, uploadsFile } from '../../scan/format/uploads.ts';
 import type { FileStore } from '../../scan/store/file-store.ts';
-import type { Log } from '../workflow.ts';
+import type { Log, Workflow } from '../workflow.ts';
 import {
   type ChangeNotice,
   type Continuation,
@@ -29,7 +29,7 @@ interface UploadMessage {
   readonly sentAt: number;
 }
 
-export interface UploadHasher extends WatchedBuckets, Omit<ObserveContext, 'signal'> {
+export interface UploadHasher extends WatchedBuckets, Pick<Workflow, 'count'>, Omit<ObserveContext, 'signal'> {
   /** The store is the `uploads/` prefix of the results bucket. */
   readonly store: FileStore;
   readonly queue: { send(messages: readonly Continuation[]): Promise<void> };
@@ -70,6 +70,11 @@ async function settledTime(messages: readonly UploadMessage[]): Promise<Date> {
   return new Date();
 }
 
+/** An expiry or a restore gives a key no new content, so the digest that it has stays true while it exists. */
+function keepsContent({ notices }: ChangedKey): boolean {
+  return notices.every(({ expiry, restored }) => expiry || restored);
+}
+
 /** A key without a digest gets a row even if it will be tried again, so that an older digest does not stay in force. */
 function rowsOf(observations: Observations, observedAt: string): UploadRow[] {
   const explained = new Set(
@@ -81,6 +86,7 @@ function rowsOf(observations: Observations, observedAt: string): UploadRow[] {
     const row = { bucket: changed.bucket, key: changed.key, observedAt, deleted: false };
     if (observation.state === 'superseded') return [];
     if (observation.state === 'absent') return isWrongDecoding(changed) ? [] : [{ ...row, deleted: true }];
+    if (observation.state !== 'hashed' && keepsContent(changed)) return [];
     return [
       { ...row, version: observation.version, sha256: observation.state === 'hashed' ? observation.sha256 : undefined },
     ];
@@ -119,6 +125,9 @@ export async function hashUploads(
     if (!('reason' in observation)) continue;
     hasher.log.warn('An object has no digest', { bucket, key, reason: observation.reason, detail: observation.detail });
   }
+
+  const failures = [...observations.values()].filter((one) => one.state === 'unhashable' && one.reason !== 'excluded');
+  if (failures.length > 0) hasher.count({ ObjectsWithoutDigest: failures.length });
 
   const rows = rowsOf(observations, observedAt.toISOString());
   if (rows.length > 0) {

@@ -1,4 +1,4 @@
-// Reads the messages of the uploads queue. A message only says which key to ask S3 about. Its order, time, ETag and
+// Reads the messages of the uploads queue. A message says which key to ask S3 about, and why. Its order, time, ETag and
 // sequencer are never relied on.
 
 import * as z from 'zod/mini';
@@ -12,6 +12,10 @@ export interface ChangeNotice {
   /** A message may mean more than one key, because its encoding is not certain. */
   readonly keys: readonly string[];
   readonly deletion: boolean;
+  /** A lifecycle rule deleted a version. That never makes an older version current. */
+  readonly expiry?: boolean;
+  /** This is set if a version was restored from an archive. A bucket without versioning gives no id. */
+  readonly restored?: { readonly versionId?: string };
   /** This is how far an earlier invocation got with the object. */
   readonly partial?: Omit<PartialHash, 'key'>;
 }
@@ -24,7 +28,11 @@ export interface WatchedBuckets {
 /** Why a message leads to no request. */
 type IgnoredBecause = 'test event' | 'malformed' | 'other bucket' | 'own result';
 
-const objectLocation = z.object({ bucket: z.object({ name: z.string() }), object: z.object({ key: z.string() }) });
+const objectLocation = z.object({
+  bucket: z.object({ name: z.string() }),
+  reason: z.optional(z.string()),
+  object: z.object({ key: z.string(), 'version-id': z.optional(z.string()), versionId: z.nullish(z.string()) }),
+});
 const s3Event = z.object({ source: z.literal('aws.s3'), 'detail-type': z.string(), detail: objectLocation });
 /** A bucket sends this form when its notifications go straight to the queue. */
 const classicEvent = z.object({
@@ -70,9 +78,16 @@ function possibleKeysOf(key: string): string[] {
 function noticesOf(message: unknown): ChangeNotice[] | undefined {
   const event = s3Event.safeParse(message).data;
   if (event) {
-    const { bucket, object } = event.detail;
+    const { bucket, object, reason } = event.detail;
+    const type = event['detail-type'];
     return [
-      { bucket: bucket.name, keys: possibleKeysOf(object.key), deletion: event['detail-type'] === 'Object Deleted' },
+      {
+        bucket: bucket.name,
+        keys: possibleKeysOf(object.key),
+        deletion: type === 'Object Deleted',
+        expiry: reason === 'Lifecycle Expiration',
+        restored: type === 'Object Restore Completed' ? { versionId: object['version-id'] } : undefined,
+      },
     ];
   }
   const rest = continuation.safeParse(message).data;
@@ -81,6 +96,8 @@ function noticesOf(message: unknown): ChangeNotice[] | undefined {
     bucket: bucket.name,
     keys: formDecoded(object.key),
     deletion: eventName.includes('Delete'),
+    expiry: eventName.startsWith('LifecycleExpiration:'),
+    restored: eventName === 'ObjectRestore:Completed' ? { versionId: object.versionId ?? undefined } : undefined,
   }));
 }
 

@@ -28,7 +28,7 @@ export interface ChangedKey {
 export type Observation =
   | { readonly state: 'hashed'; readonly sha256: string; readonly version: ObjectVersion }
   | { readonly state: 'absent' }
-  /** The partly hashed version has been replaced. The new version has an event of its own. */
+  /** The notices are about other versions than the current one, which has an event of its own. */
   | { readonly state: 'superseded' }
   | {
       /** `unhashable` is final, `failed` may succeed on a retry, and `paused` means that time ran out. */
@@ -56,9 +56,15 @@ function progressWith({ key, notices }: ChangedKey, { etag }: ObjectHead): Parti
   return partials.sort((a, b) => b.offset - a.offset)[0];
 }
 
+function isAboutAnotherVersion({ partial, expiry, restored }: ChangeNotice, { etag, versionId }: ObjectHead): boolean {
+  if (partial) return partial.etag !== etag;
+  if (restored?.versionId && versionId) return restored.versionId !== versionId;
+  return expiry === true;
+}
+
 function withoutReading(context: ObserveContext, changed: ChangedKey, head: ObjectHead): Observation | undefined {
   if (head.sha256) return { state: 'hashed', sha256: head.sha256, version: head };
-  if (changed.notices.every(({ partial }) => partial && partial.etag !== head.etag)) return { state: 'superseded' };
+  if (changed.notices.every((notice) => isAboutAnotherVersion(notice, head))) return { state: 'superseded' };
   if (decideRead(head, context) === 'download') return undefined;
   const detail = `${head.storageClass} costs extra to read; includeInfrequentAccess includes it`;
   return { state: 'unhashable', reason: 'excluded', detail, version: head };

@@ -16,7 +16,7 @@ async function setUp(t) {
     return s3.close();
   });
   for (const name of ['data', 'results']) s3.bucket(name);
-  const [warnings, sent] = [[], []];
+  const [warnings, sent, counts] = [[], [], []];
   const hasher = {
     reader: connection.reader,
     buckets: ['data', 'results'],
@@ -24,6 +24,7 @@ async function setUp(t) {
     includeInfrequentAccess: false,
     store: new S3Store(connection, 'results', 'uploads/'),
     queue: { send: async (messages) => void sent.push(...messages) },
+    count: (counted) => counts.push(counted),
     log: { info() {}, warn: (_, details) => warnings.push(details) },
   };
   const deliver = (bodies, { signal = new AbortController().signal, sentAt = 0, ...settings } = {}) => {
@@ -32,11 +33,11 @@ async function setUp(t) {
     return hashUploads({ ...hasher, ...settings }, messages, signal);
   };
   const digests = () => Object.fromEntries(uploadRows(s3).map((row) => [row.key, row.deleted ? 'gone' : row.sha256]));
-  return { s3, hasher, deliver, digests, warnings, sent };
+  return { s3, hasher, deliver, digests, warnings, sent, counts };
 }
 
 test('an object is read only if it must and may be, and one without a digest gets a row and a reason', async (t) => {
-  const { s3, deliver, digests, warnings } = await setUp(t);
+  const { s3, deliver, digests, warnings, counts } = await setUp(t);
   s3.put('data', 'stored', 'a', { checksum: 'FULL_OBJECT', storageClass: 'GLACIER' });
   s3.put('data', 'composite', 'b', { checksum: 'COMPOSITE' });
   s3.put('data', 'cold', 'c', { storageClass: 'GLACIER' });
@@ -50,6 +51,7 @@ test('an object is read only if it must and may be, and one without a digest get
   assert.ok(!s3.requestsOf('GetObject').some(({ key }) => key === 'stored' || key === 'dear'));
   const reasons = warnings.map(({ key, reason }) => `${key} ${reason}`).sort();
   assert.deepEqual(reasons, ['cold archived', 'dear excluded', 'secret denied']);
+  assert.deepEqual(counts, [{ ObjectsWithoutDigest: 2 }]);
 
   s3.put('data', 'cold', 'c', { storageClass: 'GLACIER', archived: false });
   const again = [s3Event('cold', 'Object Restore Completed'), s3Event('dear')];
@@ -149,4 +151,46 @@ test('an object too large for one invocation is handed over, and its neighbours 
   s3.put('data', 'huge', 'overwritten');
   const rows = uploadRows(s3).length;
   assert.deepEqual([await deliver([handOver]), uploadRows(s3).length, sent.length], [[], rows, 1]);
+});
+
+function versionEvent(key: string, type: string, versionId: string, reason?: string) {
+  const event = s3Event(key, type);
+  return { ...event, detail: { ...event.detail, reason, object: { key, 'version-id': versionId } } };
+}
+
+test('the expiry or restore of an old version neither reads the current one nor withdraws its digest', async (t) => {
+  const { s3, deliver, digests } = await setUp(t);
+  s3.bucket('data').versioned = true;
+  const classes = { plain: 'STANDARD', dear: 'STANDARD_IA', cold: 'GLACIER', shaky: 'STANDARD' };
+  for (const [key, storageClass] of Object.entries(classes)) s3.put('data', key, key, { storageClass });
+  s3.intercept(({ key }, response, proceed) =>
+    key === 'shaky' ? sendError(response, 500, 'InternalError') : proceed(),
+  );
+
+  await deliver(
+    Object.keys(classes).flatMap((key) => [
+      versionEvent(key, 'Object Deleted', 'old', 'Lifecycle Expiration'),
+      versionEvent(key, 'Object Restore Completed', 'old'),
+      { Records: [{ eventName: 'LifecycleExpiration:Delete', s3: s3Event(key).detail }] },
+    ]),
+  );
+
+  assert.deepEqual([digests(), s3.requestsOf('GetObject')], [{}, []]);
+});
+
+test('an expiry that leaves nothing, a deleted version and a restore of the current one are all recorded', async (t) => {
+  const { s3, deliver, digests } = await setUp(t);
+  s3.bucket('data').versioned = true;
+  const [restored] = ['restored', 'uncovered', 'overwritten'].map((key) => s3.put('data', key, key));
+
+  await deliver([
+    versionEvent('expired', 'Object Deleted', 'marker', 'Lifecycle Expiration'),
+    versionEvent('restored', 'Object Restore Completed', restored.versionId),
+    versionEvent('uncovered', 'Object Deleted', 'newer', 'DeleteObject'),
+    versionEvent('overwritten', 'Object Deleted', 'old', 'Lifecycle Expiration'),
+    s3Event('overwritten'),
+  ]);
+
+  const present = Object.fromEntries([...s3.bucket('data').keys()].map((key) => [key, sha256Hex(key)]));
+  assert.deepEqual(digests(), { ...present, expired: 'gone' });
 });
