@@ -36,6 +36,8 @@ export class Activity {
   readonly invocations: CountsByName = {};
   /** Invocations that failed, by error. */
   readonly failures: CountsByName = {};
+  /** The same failures by function, without throttles. */
+  readonly errors: CountsByName = {};
   /** Transitions are counted by state. Retries count too, because Step Functions bills them. */
   readonly transitions: CountsByName = {};
   /** Calls that IAM refused, by message. */

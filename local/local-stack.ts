@@ -4,6 +4,7 @@ import { type Account, Activity } from './account.ts';
 import { Chaos } from './chaos.ts';
 import { Clock } from './clock.ts';
 import { StacksService } from './cloudformation/stacks-service.ts';
+import { Alarm } from './cloudwatch/alarms.ts';
 import { EventBus } from './events/event-bus.ts';
 import { type FakeS3Server, serveBuckets } from './fake-s3/server.ts';
 import type { Hooks } from './hooks.ts';
@@ -33,6 +34,8 @@ export interface LocalStackOptions extends LambdaLimits {
   readonly s3?: S3Server;
   /** A function can read one of these only if its role allows it. */
   readonly secrets?: Secrets;
+  /** The ARNs of the KMS keys that encrypt buckets outside the template, by bucket name. */
+  readonly bucketKeys?: Readonly<Record<string, string>>;
   /** Delivers every message twice, and kills one invocation in five. */
   readonly chaosSeed?: number;
   readonly hooks?: Hooks;
@@ -55,7 +58,9 @@ export class LocalStack {
   readonly #lambda: LambdaService;
   readonly #eventSources: EventSource[];
   readonly #stateMachines: StateMachine[];
+  readonly #states: StatesService;
   readonly #schedules: Schedule[];
+  readonly #alarms: Alarm[];
   readonly #endpoints: UserEndpoints;
 
   private constructor(options: LocalStackOptions, server: S3Server, fakeS3: FakeS3Server | undefined) {
@@ -63,7 +68,7 @@ export class LocalStack {
     const chaos = options.chaosSeed === undefined ? undefined : new Chaos(options.chaosSeed);
     this.hooks = options.hooks ?? {};
     const account: Account = { region, clock: this.clock, activity: this.activity, hooks: this.hooks, chaos };
-    const resources = new Resources(options.template, region);
+    const resources = new Resources(options.template, region, options.bucketKeys);
     this.resources = resources;
     this.s3 = clientOf({ endpoint, region, credentials });
     this.#fakeS3 = fakeS3;
@@ -74,7 +79,10 @@ export class LocalStack {
     const secretsmanager = new SecretsService(options.secrets ?? {});
     const services = { s3: this.#s3Service, sqs: this.#sqs, states, secretsmanager };
     this.#endpoints = new UserEndpoints({ ...services, cloudformation: new StacksService(resources.outputs) });
-    this.#schedules = resources.ofType('AWS::Scheduler::Schedule').map((one) => new Schedule(resources, one, states));
+    this.#schedules = resources
+      .ofType('AWS::Scheduler::Schedule')
+      .map((one) => new Schedule(resources, one, this.#sqs));
+    this.#states = states;
     this.#lambda = new LambdaService({ account, services, credentials }, resources, options);
     this.#eventSources = resources
       .ofType('AWS::Lambda::EventSourceMapping')
@@ -85,6 +93,8 @@ export class LocalStack {
         (resource) =>
           new StateMachine(account, resources, resource, { lambda: this.#lambda, s3: this.s3, topics: this.topics }),
       );
+    const sources = { resources, activity: this.activity, lambda: this.#lambda, sqs: this.#sqs, states };
+    this.#alarms = resources.ofType('AWS::CloudWatch::Alarm').map((resource) => new Alarm(resource, sources));
   }
 
   /** Deploys the template. It refuses anything that is neither emulated nor known to be harmless. */
@@ -107,6 +117,11 @@ export class LocalStack {
     return this.#sqs.queues;
   }
 
+  /** The logical ids of the alarms that would have fired so far. */
+  get raisedAlarms(): string[] {
+    return this.#alarms.filter(({ isRaised }) => isRaised).map(({ id }) => id);
+  }
+
   /** Every execution so far, the children of Distributed Maps included. */
   get executions(): Execution[] {
     return this.#stateMachines.flatMap(({ executions }) => executions);
@@ -120,9 +135,14 @@ export class LocalStack {
     return machine.start(input, name);
   }
 
-  /** Delivers each schedule's input to its target. The same time again is a repeated delivery. */
+  /** Fires each schedule that starts a state machine. The same time again is a repeated delivery. */
   fireSchedules(scheduledAt = new Date(this.clock.now())): Execution[] {
-    return this.#schedules.map((schedule) => schedule.fire(scheduledAt));
+    return this.#fire('states', scheduledAt, (arn, input) => this.#states.machine(arn).start(input));
+  }
+
+  /** Fires each schedule that invokes a function, and waits for the functions. */
+  async fireFunctionSchedules(): Promise<void> {
+    await Promise.all(this.#fire('lambda', new Date(this.clock.now()), (arn, input) => this.invoke(arn, input)));
   }
 
   /** A URL at which the CLI finds the stack, its state machine and S3. It closes with the stack. */
@@ -154,6 +174,10 @@ export class LocalStack {
     this.s3.destroy();
     await Promise.all(stopped);
     await this.#fakeS3?.close();
+  }
+
+  #fire<T>(kind: Schedule['kind'], scheduledAt: Date, start: (arn: string, input: unknown) => T): T[] {
+    return this.#schedules.filter((schedule) => schedule.kind === kind).map((one) => one.fire(scheduledAt, start));
   }
 
   async #createBuckets(): Promise<this> {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { ACCOUNT_ID } from './account.ts';
+import { keyPermissions, keysByResource } from './kms/key-use.ts';
 import { parseStrictly, type Resource, type Resources } from './template/resources.ts';
 
 export interface Permission {
@@ -7,6 +8,8 @@ export interface Permission {
   readonly resource: string;
   /** Condition keys of this request, in lower case. */
   readonly context?: Readonly<Record<string, string | undefined>>;
+  /** These are needed too, on the KMS key of the bucket or queue, if it has one. */
+  readonly keyActions?: readonly string[];
 }
 
 /** Loopback stands in for TLS. */
@@ -15,7 +18,7 @@ const EVERY_REQUEST: Record<string, string> = {
   'aws:resourceaccount': ACCOUNT_ID,
   's3:resourceaccount': ACCOUNT_ID,
 };
-/** The last three belong to services that are never called here. */
+/** The last two belong to services that are never called here. */
 const CONDITION_KEYS = [
   ...Object.keys(EVERY_REQUEST),
   's3:prefix',
@@ -40,7 +43,7 @@ const policySchema = z.object({ PolicyDocument: z.object({ Statement: z.array(st
 const roleSchema = z.object({
   Policies: z.array(policySchema).default([]),
   ManagedPolicyArns: z.array(z.string()).default([]),
-  PermissionsBoundary: z.never().optional(),
+  PermissionsBoundary: z.string().optional(),
 });
 
 interface Rule {
@@ -90,27 +93,41 @@ function attachedPolicies(resources: Resources, role: Resource, managedArns: str
   ];
 }
 
-/** An IAM role of the template, with all of its identity policies. */
+function rulesOf({ PolicyDocument }: z.output<typeof policySchema>): Rule[] {
+  return PolicyDocument.Statement.map(ruleOf);
+}
+
+function permits(rules: readonly Rule[], permission: Permission): boolean {
+  const covering = rules.filter(({ covers }) => covers(permission));
+  return covering.length > 0 && covering.every(({ allows }) => allows);
+}
+
+/** An IAM role of the template, with all of its identity policies and its permissions boundary. */
 export class Role {
+  /** The resources that hold the role's identity policies. */
+  readonly policies: readonly Resource[];
   readonly #arn: string;
   readonly #rules: Rule[];
+  readonly #boundary: Rule[] | undefined;
+  readonly #withKey: (permission: Permission) => Permission[];
 
   constructor(resources: Resources, arn: string) {
     const role = resources.byArn(arn);
-    const { Policies, ManagedPolicyArns } = parseStrictly(roleSchema, role.properties, role.id);
-    const attached = attachedPolicies(resources, role, ManagedPolicyArns).map(({ id, properties }) =>
-      parseStrictly(policySchema, properties, id),
-    );
+    const { Policies, ManagedPolicyArns, PermissionsBoundary } = parseStrictly(roleSchema, role.properties, role.id);
+    const read = ({ id, properties }: Resource): Rule[] => rulesOf(parseStrictly(policySchema, properties, id));
+    const keys = keysByResource(resources);
+    this.policies = attachedPolicies(resources, role, ManagedPolicyArns);
     this.#arn = arn;
-    this.#rules = [...Policies, ...attached].flatMap(({ PolicyDocument }) => PolicyDocument.Statement.map(ruleOf));
+    this.#rules = [...Policies.flatMap(rulesOf), ...this.policies.flatMap(read)];
+    this.#boundary = PermissionsBoundary ? read(resources.byArn(PermissionsBoundary)) : undefined;
+    this.#withKey = (permission) => [permission, ...keyPermissions(keys, resources.region, permission)];
   }
 
   /** Returns the reason why the role may not do all of this, or undefined if it may. */
   refusal(...permissions: readonly Permission[]): string | undefined {
-    const refused = permissions.find((permission) => {
-      const rules = this.#rules.filter(({ covers }) => covers(permission));
-      return rules.length === 0 || rules.some(({ allows }) => !allows);
-    });
+    const refused = permissions
+      .flatMap(this.#withKey)
+      .find((one) => !permits(this.#rules, one) || (this.#boundary && !permits(this.#boundary, one)));
     return refused && `${this.#arn} is not authorized to perform: ${refused.action} on resource: ${refused.resource}`;
   }
 }

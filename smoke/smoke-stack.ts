@@ -3,8 +3,8 @@ import type { Role } from 'aws-cdk-lib/aws-iam';
 import { LogGroup } from 'aws-cdk-lib/aws-logs';
 import { Bucket, type CfnBucket } from 'aws-cdk-lib/aws-s3';
 import type { Construct } from 'constructs';
+import { notificationsProviderOf } from '../lib/stack/bucket-events.ts';
 import { Bucketsum } from '../lib/stack/bucketsum.ts';
-import { notificationsProviderOf } from '../lib/stack/upload-hashing.ts';
 import type { Names } from './names.ts';
 
 /** The construct as a user would deploy it: on a bucket that exists, with a results bucket that outlives the stack. */

@@ -1,5 +1,6 @@
 import { Annotations, CfnOutput, Stack, type StackProps } from 'aws-cdk-lib';
 import { SecurityGroup, Subnet, Vpc } from 'aws-cdk-lib/aws-ec2';
+import { type IManagedPolicy, ManagedPolicy, PolicyDocument } from 'aws-cdk-lib/aws-iam';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Bucket, type IBucket } from 'aws-cdk-lib/aws-s3';
@@ -20,11 +21,21 @@ export class BucketsumStack extends Stack {
       Annotations.of(this).addError('This stack is empty. To deploy it, give -c buckets=photos,invoices');
       return;
     }
-    const { stateMachine, resultsBucket, connections } = new Bucketsum(this, 'Bucketsum', propsFromContext(this));
+    const settings = propsFromContext(this);
+    const scanner = new Bucketsum(this, 'Bucketsum', settings);
+    const { stateMachine, resultsBucket, connections, readerRoles } = scanner;
     new CfnOutput(this, 'StateMachineArn', { value: stateMachine.stateMachineArn });
     new CfnOutput(this, 'ResultsBucket', { value: resultsBucket.bucketName });
     const groupIds = connections.securityGroups.map(({ securityGroupId }) => securityGroupId);
     if (groupIds.length > 0) new CfnOutput(this, 'SecurityGroupIds', { value: groupIds.join(',') });
+    new CfnOutput(this, 'ReaderRoleArns', { value: readerRoles.map(({ roleArn }) => roleArn).join(',') });
+    // S3 refuses a policy that names another bucket, so each bucket has its own.
+    for (const [index, bucket] of [...settings.buckets, ...(settings.inputBuckets ?? [])].entries()) {
+      new CfnOutput(this, `BucketPolicy${index + 1}`, {
+        description: `The policy that ${bucket.bucketName} needs if it is in another account`,
+        value: this.toJsonString(new PolicyDocument({ statements: [scanner.bucketPolicyStatement(bucket)] })),
+      });
+    }
   }
 }
 
@@ -32,6 +43,7 @@ const BUCKET_NAME = /^[a-z0-9][a-z0-9._-]{1,61}[a-z0-9]$/;
 const KEY_ARN = /^arn:[\w-]+:kms:[\w-]+:\d{12}:key\/[\w-]+$/;
 const TOPIC_ARN = /^arn:[\w-]+:sns:[\w-]+:\d{12}:[\w-]+$/;
 const SECRET_ARN = /^arn:[\w-]+:secretsmanager:[\w-]+:\d{12}:secret:[\w/+=.@!-]+-[A-Za-z0-9]{6}$/;
+const POLICY = /^(arn:[\w-]+:iam::(\d{12}|aws):policy\/)?[\w+=.@/-]+$/;
 const EXAMPLE_SECRET = 'arn:aws:secretsmanager:us-east-1:111122223333:secret:app-AbCdEf';
 const EXAMPLE_VPC = 'vpc-0123456789abcdef0';
 const EXAMPLE_SUBNETS = 'subnet-0123456789abcdef0,subnet-0123456789abcdef1';
@@ -140,6 +152,28 @@ function logRetentionOf(context: ContextReader): RetentionDays | undefined {
   throw wrongSetting('logRetentionDays', `CloudWatch offers only ${allowed.join(', ')}`, '90');
 }
 
+function securityPropsOf(
+  scope: Construct,
+  context: ContextReader,
+): Pick<BucketsumProps, 'encryptionKey' | 'accessLogsBucket' | 'tracing' | 'permissionsBoundary'> {
+  const keyArn = context.one('encryptionKey', KEY_ARN, 'the ARN of a KMS key', EXAMPLE_KEY);
+  const logs = context.one('accessLogsBucket', BUCKET_NAME, 'a bucket name', 'my-access-logs');
+  return {
+    encryptionKey: keyArn ? Key.fromKeyArn(scope, 'EncryptionKey', keyArn) : undefined,
+    accessLogsBucket: logs ? Bucket.fromBucketName(scope, 'AccessLogsBucket', logs) : undefined,
+    tracing: context.flag('tracing'),
+    permissionsBoundary: boundaryOf(scope, context),
+  };
+}
+
+function boundaryOf(scope: Construct, context: ContextReader): IManagedPolicy | undefined {
+  const policy = context.one('permissionsBoundary', POLICY, 'the name or ARN of a managed policy', 'my-boundary');
+  if (!policy) return undefined;
+  return policy.startsWith('arn:')
+    ? ManagedPolicy.fromManagedPolicyArn(scope, 'Boundary', policy)
+    : ManagedPolicy.fromManagedPolicyName(scope, 'Boundary', policy);
+}
+
 /** Reads the construct's props from the CDK context. */
 function propsFromContext(scope: Construct): BucketsumProps {
   const context = new ContextReader(scope);
@@ -165,6 +199,8 @@ function propsFromContext(scope: Construct): BucketsumProps {
     maxUploadHashers: context.number('maxUploadHashers', '8'),
     databaseSecret: databaseSecretOf(scope, context),
     ...vpcPropsOf(scope, context),
+    ...securityPropsOf(scope, context),
     logRetention: logRetentionOf(context),
+    scanRetentionDays: context.number('scanRetentionDays', '90'),
   };
 }

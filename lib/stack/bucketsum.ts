@@ -1,27 +1,20 @@
-import { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import type { Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import { Connections, type IConnectable } from 'aws-cdk-lib/aws-ec2';
-import type { IGrantable } from 'aws-cdk-lib/aws-iam';
-import { RetentionDays } from 'aws-cdk-lib/aws-logs';
-import { BlockPublicAccess, Bucket, BucketEncryption, type IBucket, ObjectOwnership } from 'aws-cdk-lib/aws-s3';
+import { ArnPrincipal, type IGrantable, type IRole, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { HASHER } from '../reports/cost/hasher-model.ts';
-import {
-  REPORTS_PREFIX,
-  SCANS_PREFIX,
-  UPLOADS_PREFIX,
-  WORK_LIFETIME_DAYS,
-  WORK_PREFIX,
-} from '../workflow/stack-contract.ts';
-import { acknowledge } from './acknowledge.ts';
+import { REPORTS_PREFIX, SCANS_PREFIX, UPLOADS_PREFIX, WORK_PREFIX } from '../workflow/stack-contract.ts';
 import { DatabaseLoading } from './database-loading.ts';
-import { grantResults } from './grants.ts';
+import { grantResults, readerRolesIn } from './grants.ts';
 import { createMonitoring, scanMetric } from './monitoring.ts';
-import { networkOf } from './network.ts';
 import type { BucketsumProps } from './props.ts';
+import { resultsBucketOf } from './results-bucket.ts';
+import { createExpirer } from './scan-expiry.ts';
 import { createScanFunctions } from './scan-functions.ts';
-import { createSchedules } from './schedules.ts';
+import { Schedules, scheduledDelayOf } from './schedules.ts';
+import { createSharedSettings } from './shared-settings.ts';
 import { createScanStateMachine } from './state-machine.ts';
 import { UploadHashing } from './upload-hashing.ts';
 import { validateProps } from './validate-props.ts';
@@ -35,53 +28,64 @@ export class Bucketsum extends Construct implements IConnectable {
   readonly resultsBucket: IBucket;
   /** The security groups of the functions in `vpc`, as in `database.connections.allowDefaultPortFrom(bucketsum)`. */
   readonly connections: Connections;
+  /** The roles that read the scanned buckets. A bucket or a KMS key in another account must admit them. */
+  readonly readerRoles: readonly IRole[];
 
   constructor(scope: Construct, id: string, props: BucketsumProps) {
     super(scope, id);
     validateProps(props);
-    const {
-      buckets,
-      inputBuckets = [],
-      kmsKeys = [],
-      maxHashers = HASHER.defaultCount,
-      maxListers = 2,
-      logRetention = RetentionDays.ONE_MONTH,
-    } = props;
-    const resultsBucket = props.resultsBucket ?? createResultsBucket(this);
+    const { buckets, inputBuckets = [], kmsKeys = [], maxHashers = HASHER.defaultCount, maxListers = 2 } = props;
+    const shared = createSharedSettings(this, props);
+    const resultsBucket = resultsBucketOf(this, props);
 
-    const batches = new WorkQueue(this, 'Batches');
-    const functions = createScanFunctions(this, {
-      buckets,
-      inputBuckets,
-      kmsKeys,
-      resultsBucket,
-      queue: batches.queue,
-      maxListers,
-      logRetention,
-    });
+    const batches = new WorkQueue(this, 'Batches', shared);
+    const scanning = { buckets, inputBuckets, kmsKeys, resultsBucket, queue: batches.queue, maxListers, shared };
+    const functions = createScanFunctions(this, scanning);
     batches.feed(functions.hasher, { batchSize: 1, maxConcurrency: maxHashers });
 
-    const network = networkOf(this, props);
-    const { databaseSecret: secret, hashUploads, topic } = props;
-    const database =
-      secret && new DatabaseLoading(this, 'Database', { secret, resultsBucket, network, hashUploads, logRetention });
+    const { databaseSecret: secret, hashUploads, topic, schedule, scanRetentionDays } = props;
+    const database = secret && new DatabaseLoading(this, 'Database', { secret, resultsBucket, hashUploads, shared });
     if (hashUploads) {
       new UploadHashing(this, 'Uploads', {
         ...props,
         kmsKeys,
         resultsBucket,
-        logRetention,
+        shared,
         loadQueue: database?.uploadFiles,
       });
     }
 
-    const loader = database?.scanLoader;
-    this.stateMachine = createScanStateMachine(this, { functions, loader, resultsBucket, maxListers, topic });
-    this.connections = new Connections({ securityGroups: network?.securityGroups });
-    this.resultsBucket = resultsBucket;
+    const stateMachine = createScanStateMachine(this, {
+      functions,
+      loader: database?.scanLoader,
+      resultsBucket,
+      maxListers,
+      topic,
+      tracing: shared.tracing,
+      scheduledDelay: scheduledDelayOf(props),
+    });
+    const expirer = scanRetentionDays ? createExpirer(this, stateMachine, scanRetentionDays, scanning) : undefined;
+
     // These come last, because they refer to everything that was created above.
-    createMonitoring(this, this.stateMachine, props.topic);
-    createSchedules(this, this.stateMachine, props);
+    if (schedule || expirer) {
+      const schedules = new Schedules(this, 'Schedules', shared);
+      if (schedule) schedules.addScans(stateMachine, schedule, props);
+      if (expirer) schedules.addExpiry(expirer);
+    }
+    createMonitoring(this, { stateMachine, expirer, topic });
+    this.readerRoles = readerRolesIn(this);
+    this.stateMachine = stateMachine;
+    this.connections = new Connections({ securityGroups: shared.network?.securityGroups });
+    this.resultsBucket = resultsBucket;
+  }
+
+  /** Returns the statement that the policy of a bucket in another account needs, so that it can be scanned. */
+  bucketPolicyStatement(bucket: IBucket): PolicyStatement {
+    return new PolicyStatement({
+      principals: this.readerRoles.map(({ roleArn }) => new ArnPrincipal(roleArn)),
+      actions: ['s3:ListBucket', 's3:GetObject'],
+      resources: [bucket.bucketArn, bucket.arnForObjects('*')],
+    });
   }
 
   /** Lets a principal run `bucketsum start` and `status` with `--state-machine`, or start executions by itself. */
@@ -110,7 +114,7 @@ export class Bucketsum extends Construct implements IConnectable {
     return scanMetric(this, 'BytesRead', options);
   }
 
-  /** Objects that a finished scan could not hash. Objects that it was asked to leave out are not counted. */
+  /** Objects of finished scans, and uploads, that could not be hashed. Those left out on request are not counted. */
   metricObjectsWithoutDigest(options?: MetricOptions): Metric {
     return scanMetric(this, 'ObjectsWithoutDigest', options);
   }
@@ -119,20 +123,4 @@ export class Bucketsum extends Construct implements IConnectable {
   metricLostBatches(options?: MetricOptions): Metric {
     return scanMetric(this, 'LostBatches', options);
   }
-}
-
-function createResultsBucket(scope: Construct): Bucket {
-  const bucket = new Bucket(scope, 'Results', {
-    blockPublicAccess: BlockPublicAccess.BLOCK_ALL,
-    objectOwnership: ObjectOwnership.BUCKET_OWNER_ENFORCED,
-    encryption: BucketEncryption.S3_MANAGED,
-    enforceSSL: true,
-    removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE,
-    lifecycleRules: [
-      { id: 'expire-working-files', prefix: WORK_PREFIX, expiration: Duration.days(WORK_LIFETIME_DAYS) },
-      { id: 'abort-unfinished-uploads', abortIncompleteMultipartUploadAfter: Duration.days(1) },
-    ],
-  });
-  acknowledge(bucket, 'S1', 'Access logs need a second bucket. Whoever wants them passes their own resultsBucket.');
-  return bucket;
 }

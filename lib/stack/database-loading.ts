@@ -1,5 +1,4 @@
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
-import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
@@ -7,9 +6,9 @@ import { Construct } from 'constructs';
 import { SCANS_PREFIX, UPLOADS_PREFIX } from '../workflow/stack-contract.ts';
 import { allow, grantResults } from './grants.ts';
 import { createHandler, type HandlerProps } from './handler-function.ts';
-import type { Network } from './network.ts';
 import { STEP_TIMEOUT } from './scan-functions.ts';
-import { HASHER_TIMEOUT, WorkQueue } from './work-queue.ts';
+import type { SharedSettings } from './shared-settings.ts';
+import { HASHER_TIMEOUT, MAX_UPLOAD_AGE, WorkQueue } from './work-queue.ts';
 
 /** Node.js trusts the certificate authorities of RDS only if it is pointed at this file of the Lambda runtime. */
 const RUNTIME_CERTIFICATES = '/var/runtime/ca-cert.pem';
@@ -21,9 +20,8 @@ const UPLOAD_LOADERS = 2;
 export interface DatabaseLoadingProps {
   readonly secret: ISecret;
   readonly resultsBucket: IBucket;
-  readonly network?: Network;
   readonly hashUploads?: boolean;
-  readonly logRetention: RetentionDays;
+  readonly shared: SharedSettings;
 }
 
 /** The functions that load scans and upload files into PostgreSQL. No other function can read the secret. */
@@ -45,7 +43,7 @@ export class DatabaseLoading extends Construct {
     });
     if (!props.hashUploads) return;
 
-    const files = new WorkQueue(this, 'UploadFiles');
+    const files = new WorkQueue(this, 'UploadFiles', props.shared, MAX_UPLOAD_AGE);
     const uploadLoader = this.#createLoader('UploadLoader', UPLOADS_PREFIX, {
       handler: 'upload-loader',
       description: 'loads upload files into PostgreSQL',
@@ -57,12 +55,10 @@ export class DatabaseLoading extends Construct {
     this.uploadFiles = files.queue;
   }
 
-  #createLoader(id: string, prefix: string, own: Omit<HandlerProps, 'logRetention'>): IFunction {
-    const { secret, resultsBucket, network, logRetention } = this.#props;
-    const loader = createHandler(this, id, {
+  #createLoader(id: string, prefix: string, own: HandlerProps): IFunction {
+    const { secret, resultsBucket, shared } = this.#props;
+    const loader = createHandler(this, id, shared, {
       ...own,
-      network,
-      logRetention,
       environment: {
         RESULTS_BUCKET: resultsBucket.bucketName,
         DATABASE_SECRET_ARN: secret.secretArn,

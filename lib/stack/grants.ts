@@ -1,6 +1,14 @@
 // CDK's own bucket grants use wildcards such as s3:GetObject*, and let a writer delete. These grants name each action.
 import { ArnFormat, Stack } from 'aws-cdk-lib';
-import { Grant, type IGrantable, type IRole, Policy, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import {
+  Grant,
+  type IGrantable,
+  type IPrincipal,
+  type IRole,
+  Policy,
+  PolicyStatement,
+  Role,
+} from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { Construct } from 'constructs';
@@ -18,8 +26,19 @@ function grantList(grantee: IGrantable, buckets: readonly IBucket[]): void {
   );
 }
 
+const readers = new WeakSet<IPrincipal>();
+
+/** Returns the roles in `scope` that have been granted objects of the users' buckets. */
+export function readerRolesIn(scope: Construct): IRole[] {
+  return scope.node
+    .findAll()
+    .filter((child) => Role.isRole(child))
+    .filter((role) => readers.has(role));
+}
+
 /** This also grants listing. Without that, S3 answers "denied" for an object that is gone. */
 export function grantReadObjects(grantee: IGrantable, buckets: readonly IBucket[], keys: readonly IKey[]): void {
+  readers.add(grantee.grantPrincipal);
   grantList(grantee, buckets);
   allow(
     grantee,

@@ -2,12 +2,20 @@ import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { type Duration, RemovalPolicy, type Size } from 'aws-cdk-lib';
 import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import { Architecture, Code, Function as LambdaFunction, LoggingFormat, Runtime } from 'aws-cdk-lib/aws-lambda';
-import { LogGroup, type RetentionDays } from 'aws-cdk-lib/aws-logs';
+import {
+  Architecture,
+  Code,
+  Function as LambdaFunction,
+  LoggingFormat,
+  Runtime,
+  Tracing,
+} from 'aws-cdk-lib/aws-lambda';
+import { LogGroup } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
 import type { FunctionEnvironment } from '../workflow/stack-contract.ts';
 import { acknowledge } from './acknowledge.ts';
-import { grantNetworkInterfaces, type Network } from './network.ts';
+import { grantNetworkInterfaces } from './network.ts';
+import { grantSharedKey, type SharedSettings } from './shared-settings.ts';
 
 export interface HandlerProps {
   /** The name of a file in `lambda/`, without its extension. */
@@ -17,9 +25,6 @@ export interface HandlerProps {
   readonly timeout: Duration;
   readonly scratchSpace?: Size;
   readonly environment: Partial<FunctionEnvironment>;
-  /** Without this, the function runs outside any VPC. */
-  readonly network?: Network;
-  readonly logRetention: RetentionDays;
 }
 
 /** This file runs from `lib/stack/` in a checkout and from `dist/` in the package. */
@@ -28,17 +33,27 @@ function packageRoot(folder = import.meta.dirname): string {
 }
 
 /** Creates a function from a prebuilt bundle. Its role starts with access to nothing but its own log group. */
-export function createHandler(parent: Construct, id: string, props: HandlerProps): LambdaFunction {
+export function createHandler(
+  parent: Construct,
+  id: string,
+  shared: SharedSettings,
+  props: HandlerProps,
+): LambdaFunction {
+  const { network, encryptionKey, tracing, logRetention } = shared;
   const scope = new Construct(parent, id);
-  const logGroup = new LogGroup(scope, 'Logs', { retention: props.logRetention, removalPolicy: RemovalPolicy.DESTROY });
+  const logGroup = new LogGroup(scope, 'Logs', {
+    retention: logRetention,
+    encryptionKey,
+    removalPolicy: RemovalPolicy.DESTROY,
+  });
   const role = new Role(scope, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
   logGroup.grantWrite(role);
-  if (props.network) grantNetworkInterfaces(role);
-  const onNetwork = props.network ? ' Only the actions that Lambda needs to enter a VPC are on all resources.' : '';
+  grantSharedKey(scope, role, shared);
+  if (network) grantNetworkInterfaces(role);
   acknowledge(
     role,
     'IAM5',
-    `Object keys are not known in advance. Actions are named, and each * follows a bucket or a prefix.${onNetwork}`,
+    'Object keys are not known in advance. Actions are named, and each * follows a bucket or a prefix. Only the actions for entering a VPC and for tracing, which take no resource, are on all resources.',
   );
   acknowledge(scope, 'L1', 'Node.js 24 is the runtime that the bundles are built for and tested on.');
   return new LambdaFunction(scope, 'Function', {
@@ -54,6 +69,7 @@ export function createHandler(parent: Construct, id: string, props: HandlerProps
     loggingFormat: LoggingFormat.JSON,
     logGroup,
     role,
-    ...props.network,
+    tracing: tracing ? Tracing.ACTIVE : undefined,
+    ...network,
   });
 }

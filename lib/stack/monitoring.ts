@@ -10,29 +10,46 @@ import {
   TreatMissingData,
 } from 'aws-cdk-lib/aws-cloudwatch';
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
 import { METRICS_DIMENSION, METRICS_NAMESPACE, type MetricName } from '../workflow/stack-contract.ts';
-import { WorkQueue } from './work-queue.ts';
+import { DeadLetterQueue, WorkQueue } from './work-queue.ts';
 
 const FULL_WIDTH = 24;
 
-/** Creates the alarms and the dashboard. They cover every `WorkQueue` that `parent` has at this point. */
-export function createMonitoring(parent: Construct, stateMachine: IStateMachine, topic: ITopic | undefined): void {
-  const queues = parent.node.findAll().filter((child) => child instanceof WorkQueue);
+export interface MonitoringProps {
+  readonly stateMachine: IStateMachine;
+  readonly expirer?: IFunction;
+  readonly topic?: ITopic;
+}
+
+/** Creates the alarms and the dashboard. They cover every queue that `parent` has at this point. */
+export function createMonitoring(parent: Construct, { stateMachine, expirer, topic }: MonitoringProps): void {
+  const children = parent.node.findAll();
+  const queues = children.filter((child) => child instanceof WorkQueue);
   const scope = new Construct(parent, 'Monitoring');
   const alarms = [
-    alarmOnAny(scope, 'Failed', stateMachine.metricFailed(), 'A scan failed. "bucketsum status" shows the cause.'),
-    alarmOnAny(scope, 'TimedOut', stateMachine.metricTimedOut(), 'A scan timed out. "bucketsum status" shows which.'),
-    ...queues.map((queue) =>
-      alarmOnAny(
-        queue,
-        'DeadLettersAlarm',
-        queue.deadLetters.metricApproximateNumberOfMessagesVisible(),
-        `Messages of the queue ${queue.node.id} failed again and again. Its function's log has the cause.`,
-      ),
+    createAlarm(scope, 'Failed', stateMachine.metricFailed(), 'A scan failed. "bucketsum status" shows the cause.'),
+    createAlarm(
+      scope,
+      'WithoutDigest',
+      scanMetric(parent, 'ObjectsWithoutDigest'),
+      "Objects got no digest. The reasons are in the scan's unhashed/ folder, or in the log of the uploads' hasher.",
     ),
+    ...children.filter((child) => child instanceof DeadLetterQueue).map(alarmOnDeadLetters),
+    ...queues.flatMap(alarmOnAge),
+    ...(expirer
+      ? [
+          createAlarm(
+            scope,
+            'ExpiryFailed',
+            expirer.metricErrors(),
+            "Old scans could not be deleted. The expirer's log has the cause.",
+          ),
+        ]
+      : []),
   ];
   if (topic) for (const alarm of alarms) alarm.addAlarmAction(new SnsAction(topic));
 
@@ -41,10 +58,22 @@ export function createMonitoring(parent: Construct, stateMachine: IStateMachine,
   dashboard.addWidgets(...graphs(parent, stateMachine, queues));
 }
 
-function alarmOnAny(scope: Construct, id: string, metric: Metric, description: string): Alarm {
+function alarmOnDeadLetters(queue: DeadLetterQueue): Alarm {
+  const metric = queue.metricApproximateNumberOfMessagesVisible();
+  return createAlarm(queue.node.scope ?? queue, 'DeadLettersAlarm', metric, queue.meaning);
+}
+
+function alarmOnAge(scope: WorkQueue): Alarm[] {
+  const { node, queue, maxAge } = scope;
+  if (!maxAge) return [];
+  const description = `A message has waited in the queue ${node.id} for ${maxAge.toHumanString()}. Its function is failing, throttled or too slow.`;
+  return [createAlarm(scope, 'AgeAlarm', queue.metricApproximateAgeOfOldestMessage(), description, maxAge.toSeconds())];
+}
+
+function createAlarm(scope: Construct, id: string, metric: Metric, description: string, threshold = 1): Alarm {
   return metric.createAlarm(scope, id, {
     alarmDescription: `bucketsum: ${description}`,
-    threshold: 1,
+    threshold,
     evaluationPeriods: 1,
     treatMissingData: TreatMissingData.NOT_BREACHING,
   });

@@ -1,4 +1,5 @@
 import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
+import type { IManagedPolicy } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
@@ -50,6 +51,7 @@ export interface BucketsumProps {
   /**
    * When to scan each bucket. A run reads only what has changed since the bucket's last complete scan, and stands
    * down if another scan of the whole bucket is running. A rate counts from the deployment, with a first run at once.
+   * With a rate and `hashUploads`, each run waits 10 minutes, so that the first begins after the buckets' events.
    *
    * @default - scans are started by hand
    */
@@ -107,14 +109,15 @@ export interface BucketsumProps {
   readonly databaseSecret?: ISecret;
 
   /**
-   * The VPC that functions run in. Only the functions that load the database enter it, so it needs `databaseSecret`.
+   * The VPC in which every function that reads objects or results runs.
    *
    * @default - all functions run outside any VPC
    */
   readonly vpc?: IVpc;
 
   /**
-   * The subnets of `vpc` that functions run in. They must have a route to S3 and Secrets Manager.
+   * The subnets of `vpc` that functions run in. They must reach S3, SQS and Step Functions, and with
+   * `databaseSecret` also Secrets Manager.
    *
    * @default - the VPC's private subnets
    */
@@ -133,4 +136,41 @@ export interface BucketsumProps {
    * @default RetentionDays.ONE_MONTH
    */
   readonly logRetention?: RetentionDays;
+
+  /**
+   * Complete scans and their reports are deleted this many days after they finished. The scan that the next
+   * `since: "latest"` will build on is kept, and so is any scan that an unfinished one builds on.
+   *
+   * @default - scans are kept for ever
+   */
+  readonly scanRetentionDays?: number;
+
+  /**
+   * A customer-managed key for the queues, the logs, and the results bucket that the construct creates. The policy of
+   * an imported key must admit CloudWatch Logs, and with `hashUploads` also EventBridge.
+   *
+   * @default - each service encrypts with a key of its own
+   */
+  readonly encryptionKey?: IKey;
+
+  /**
+   * Receives the server access logs of the results bucket that the construct creates, under `bucketsum/`.
+   *
+   * @default - no access logs
+   */
+  readonly accessLogsBucket?: IBucket;
+
+  /**
+   * Whether the state machine and the functions send traces to X-Ray.
+   *
+   * @default false
+   */
+  readonly tracing?: boolean;
+
+  /**
+   * The permissions boundary of every role that the construct creates.
+   *
+   * @default - none, unless the stack sets one
+   */
+  readonly permissionsBoundary?: IManagedPolicy;
 }

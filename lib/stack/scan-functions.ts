@@ -1,7 +1,6 @@
 import { Duration, Size } from 'aws-cdk-lib';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
-import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
@@ -18,6 +17,7 @@ import {
 import { allow, grantReadObjects, grantResults } from './grants.ts';
 import { createHandler, type HandlerProps } from './handler-function.ts';
 import { metricsService } from './monitoring.ts';
+import type { SharedSettings } from './shared-settings.ts';
 import { HASHER_TIMEOUT } from './work-queue.ts';
 
 export const STEP_TIMEOUT = Duration.minutes(15);
@@ -31,31 +31,38 @@ export interface ScanFunctionsProps {
   readonly resultsBucket: IBucket;
   readonly queue: IQueue;
   readonly maxListers: number;
-  readonly logRetention: RetentionDays;
+  readonly shared: SharedSettings;
 }
 
 export type ScanFunctions = Readonly<
   Record<'plan' | 'lister' | 'hasher' | 'reconcile' | 'finish' | 'report', IFunction>
 >;
 
-/** Creates the functions of a scan. Each has its own role, with only the grants that its step uses. */
-export function createScanFunctions(scope: Construct, props: ScanFunctionsProps): ScanFunctions {
-  const { buckets, inputBuckets, kmsKeys, resultsBucket, queue, logRetention } = props;
-  const shared = {
+/** The variables that a function needs to open a `Workflow`. */
+export function workflowEnvironment(
+  scope: Construct,
+  { resultsBucket, queue }: Pick<ScanFunctionsProps, 'resultsBucket' | 'queue'>,
+): Partial<FunctionEnvironment> {
+  return {
     RESULTS_BUCKET: resultsBucket.bucketName,
     QUEUE_URL: queue.queueUrl,
     METRICS_SERVICE: metricsService(scope),
     BATCH_OBJECTS: String(BATCH_LIMITS.objects),
     BATCH_BYTES: String(BATCH_LIMITS.bytes),
-  } satisfies Partial<FunctionEnvironment>;
+  };
+}
+
+/** Creates the functions of a scan. Each has its own role, with only the grants that its step uses. */
+export function createScanFunctions(scope: Construct, props: ScanFunctionsProps): ScanFunctions {
+  const { buckets, inputBuckets, kmsKeys, resultsBucket, queue, shared } = props;
+  const environment = workflowEnvironment(scope, props);
   const create = (id: string, own: Pick<HandlerProps, 'description'> & Partial<HandlerProps>): IFunction =>
-    createHandler(scope, id, {
+    createHandler(scope, id, shared, {
       handler: id.toLowerCase(),
       memoryMiB: 1024,
       timeout: STEP_TIMEOUT,
-      logRetention,
       ...own,
-      environment: { ...shared, ...own.environment },
+      environment: { ...environment, ...own.environment },
     });
 
   const plan = create('Plan', {

@@ -37,6 +37,9 @@ export interface ScanStateMachineProps {
   readonly resultsBucket: IBucket;
   readonly maxListers: number;
   readonly topic?: ITopic;
+  readonly tracing?: boolean;
+  /** A scheduled execution waits this long before it begins. */
+  readonly scheduledDelay?: Duration;
 }
 
 /** Creates the state machine: plan, list, reconcile until every batch is hashed, finish, report, and load. */
@@ -66,9 +69,14 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
 
   const stateMachine = new StateMachine(scope, 'StateMachine', {
     comment: 'bucketsum: gives every object of a bucket its SHA-256',
-    definitionBody: DefinitionBody.fromChainable(plan),
+    definitionBody: DefinitionBody.fromChainable(
+      props.scheduledDelay ? delayScheduled(scope, props.scheduledDelay, plan) : plan,
+    ),
+    tracingEnabled: props.tracing || undefined,
   });
   grantResultsKey(stateMachine, resultsBucket);
+  // Unlike other writers, a Map's ResultWriter needs this too.
+  resultsBucket.encryptionKey?.grant(stateMachine, 'kms:Encrypt');
   const name = stateMachine.stateMachineName;
   grantOnExecutions(scope, 'DescribeExecutions', functions.plan.role, ['states:DescribeExecution'], name);
   // CDK's own grant of these leaves out the label, which is part of each child's ARN.
@@ -80,17 +88,18 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
     'SF1',
     'A Standard workflow keeps its full history for 90 days, and every step logs for itself.',
   );
-  acknowledge(
-    stateMachine,
-    'SF2',
-    'Logs carry the scan and the batch, which follows the work through the queue at no extra cost.',
-  );
+  if (!props.tracing) acknowledge(stateMachine, 'SF2', 'Logs carry the scan and the batch. For X-Ray, set tracing.');
   acknowledge(
     stateMachine,
     'IAM5',
-    'Each * stands for the versions of one function, its own executions, or keys under work/.',
+    'Each * stands for the versions of one function, its own executions, or keys under work/. The actions for tracing take no resource.',
   );
   return stateMachine;
+}
+
+function delayScheduled(scope: Construct, delay: Duration, plan: State): Choice {
+  const wait = new Wait(scope, 'Wait for events to flow', { time: WaitTime.duration(delay) });
+  return new Choice(scope, 'Scheduled?').when(Condition.isPresent('$.scheduledAt'), wait.next(plan)).otherwise(plan);
 }
 
 /**

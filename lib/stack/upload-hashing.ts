@@ -1,17 +1,18 @@
-import { Duration, Stack } from 'aws-cdk-lib';
+import { Duration } from 'aws-cdk-lib';
 import { type EventPattern, Rule } from 'aws-cdk-lib/aws-events';
 import { SqsQueue } from 'aws-cdk-lib/aws-events-targets';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { type CfnFunction, type IFunction, RecursiveLoop } from 'aws-cdk-lib/aws-lambda';
-import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
-import { Construct, type IConstruct } from 'constructs';
+import { Construct } from 'constructs';
 import { OWN_PREFIXES, UPLOADS_PREFIX } from '../workflow/stack-contract.ts';
-import { acknowledge } from './acknowledge.ts';
+import { switchOnEvents } from './bucket-events.ts';
 import { allow, grantReadObjects, grantResultsKey } from './grants.ts';
 import { createHandler } from './handler-function.ts';
-import { HASHER_TIMEOUT, WorkQueue } from './work-queue.ts';
+import { metricsService } from './monitoring.ts';
+import type { SharedSettings } from './shared-settings.ts';
+import { HASHER_TIMEOUT, MAX_UPLOAD_AGE, WorkQueue } from './work-queue.ts';
 
 /** The window and the function's timeout together stay below the queue's visibility timeout. */
 const BATCHING = { batchSize: 500, maxBatchingWindow: Duration.seconds(20) };
@@ -24,7 +25,7 @@ export interface UploadHashingProps {
   readonly includeInfrequentAccess?: boolean;
   /** This queue is told of each file that is written. */
   readonly loadQueue?: IQueue;
-  readonly logRetention: RetentionDays;
+  readonly shared: SharedSettings;
 }
 
 /** Names may be tokens, so whether the results bucket is a watched one is left for EventBridge to see. */
@@ -42,18 +43,6 @@ function patternFor({ buckets, resultsBucket }: UploadHashingProps): EventPatter
   };
 }
 
-/** CDK switches a bucket's events on with a function of its own, one for each stack. */
-export function notificationsProviderOf(stack: Stack): IConstruct | undefined {
-  return stack.node.children.find(({ node }) => node.id.startsWith('BucketNotificationsHandler'));
-}
-
-function switchOnEvents(bucket: IBucket): void {
-  bucket.enableEventBridgeNotification();
-  const provider = notificationsProviderOf(Stack.of(bucket));
-  if (!provider) return;
-  acknowledge(provider, 'IAM4', "CDK's own function for bucket notifications logs through the AWS managed policy.");
-}
-
 /** Records each object that is created, deleted or restored under `uploads/` in the results bucket. */
 export class UploadHashing extends Construct {
   readonly events: WorkQueue;
@@ -61,26 +50,37 @@ export class UploadHashing extends Construct {
 
   constructor(scope: Construct, id: string, props: UploadHashingProps) {
     super(scope, id);
-    const { buckets, kmsKeys, resultsBucket, loadQueue, maxUploadHashers = 2, includeInfrequentAccess = false } = props;
-    this.events = new WorkQueue(this, 'Events');
+    const {
+      buckets,
+      kmsKeys,
+      resultsBucket,
+      loadQueue,
+      shared,
+      maxUploadHashers = 2,
+      includeInfrequentAccess = false,
+    } = props;
+    // Without this flag, CDK lets the rules of any account send to a queue that has a KMS key.
+    this.node.setContext('@aws-cdk/aws-events:eventsTargetQueueSameAccount', true);
+    this.events = new WorkQueue(this, 'Events', shared, MAX_UPLOAD_AGE);
     const { queue, deadLetters } = this.events;
 
-    for (const bucket of buckets) switchOnEvents(bucket);
-    new Rule(this, 'Rule', {
+    const rule = new Rule(this, 'Rule', {
       description: 'bucketsum: objects that were created, deleted or restored',
       eventPattern: patternFor(props),
       targets: [new SqsQueue(queue, { deadLetterQueue: deadLetters })],
     });
+    // Schedules depend on the rule, so through it they wait for the events.
+    rule.node.addDependency(...[...new Set(buckets)].map((bucket) => switchOnEvents(bucket, shared)));
 
-    this.hasher = createHandler(this, 'Hasher', {
+    this.hasher = createHandler(this, 'Hasher', shared, {
       handler: 'uploads',
       description: 'hashes objects as they are uploaded',
       memoryMiB: 1024,
       timeout: HASHER_TIMEOUT,
-      logRetention: props.logRetention,
       environment: {
         RESULTS_BUCKET: resultsBucket.bucketName,
         QUEUE_URL: queue.queueUrl,
+        METRICS_SERVICE: metricsService(scope),
         BUCKETS: buckets.map(({ bucketName }) => bucketName).join(','),
         INCLUDE_INFREQUENT_ACCESS: String(includeInfrequentAccess),
         ...(loadQueue && { LOAD_QUEUE_URL: loadQueue.queueUrl }),

@@ -6,7 +6,11 @@ import type { BucketsumProps } from './props.ts';
 
 type Rule = (props: BucketsumProps) => string | undefined;
 
-function wholeNumber(name: 'maxHashers' | 'maxListers' | 'maxUploadHashers', least: number, most: number): Rule {
+function wholeNumber(
+  name: 'maxHashers' | 'maxListers' | 'maxUploadHashers' | 'scanRetentionDays',
+  least: number,
+  most: number,
+): Rule {
   return ({ [name]: value }) => {
     if (value === undefined) return undefined;
     if (Token.isUnresolved(value)) return `${name} must be known at synthesis, but is a token`;
@@ -70,10 +74,15 @@ const RULES: readonly Rule[] = [
       : "databaseSecret must be a secret, such as Secret.fromSecretCompleteArn(this, 'Database', arn)",
   ({ vpc, vpcSubnets, securityGroups = [] }) =>
     vpc || (!vpcSubnets && securityGroups.length === 0) ? undefined : 'vpcSubnets and securityGroups need a vpc',
-  ({ vpc, databaseSecret }) =>
-    !vpc || databaseSecret
-      ? undefined
-      : 'only the functions that load a database enter the VPC, so it needs a database secret',
+  wholeNumber('scanRetentionDays', 1, 36_500),
+  ({ accessLogsBucket, resultsBucket }) =>
+    accessLogsBucket && resultsBucket
+      ? 'accessLogsBucket applies only to a results bucket that the stack creates, so set up the logs of resultsBucket yourself'
+      : undefined,
+  ({ accessLogsBucket, buckets, hashUploads }) =>
+    hashUploads && areBuckets(buckets) && buckets.some(({ bucketName }) => bucketName === accessLogsBucket?.bucketName)
+      ? 'with hashUploads, accessLogsBucket may not be one of buckets, because hashing each log would write another'
+      : undefined,
 ];
 
 /** Throws one error that names every wrong prop. */

@@ -10,6 +10,10 @@ const text = z.optional(z.string().check(z.minLength(1)));
 const s3Uri = z.optional(z.string().check(z.regex(/^s3:\/\/[^/]+\/./)));
 const scanId = z.string().check(z.regex(/^[A-Za-z0-9][\w.-]{0,127}$/));
 
+export function isScanId(text: string): boolean {
+  return scanId.safeParse(text).success;
+}
+
 /** Each field has a schema, and a description and an example for its error message. */
 const FIELDS = {
   bucket: [z.string().check(z.minLength(1)), 'the name of a bucket that the stack may scan', '"my-bucket"'],

@@ -5,8 +5,11 @@ export const WORK_PREFIX = 'work/';
 export const REPORTS_PREFIX = 'reports/';
 export const REPORT_HTML = 'report.html';
 export const DUPLICATES_CSV = 'duplicates.csv';
+export const REPORT_FILES = [REPORT_HTML, DUPLICATES_CSV] as const;
 /** This prefix holds each scanned bucket's running and complete scans. */
 export const BUCKETS_PREFIX = 'buckets/';
+/** `buckets/BUCKET/expiring/` holds a marker for each scan that is due to be deleted, until all of it is gone. */
+export const EXPIRING_FOLDER = 'expiring/';
 export const UPLOADS_PREFIX = 'uploads/';
 /** Users can put key files under this prefix, where the stack may read them. */
 export const INPUTS_PREFIX = 'inputs/';
@@ -49,6 +52,7 @@ export interface FunctionEnvironment {
   /** `true` or `false`. */
   readonly INCLUDE_INFREQUENT_ACCESS: string;
   readonly REPORT_SHARD_BYTES: string;
+  readonly SCAN_RETENTION_DAYS: string;
   readonly DATABASE_SECRET_ARN: string;
   readonly ROWS_PER_TRANSACTION: string;
   /** The upload hasher has this only if the stack loads a database. */

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { BucketsumError } from '../../lib/support/errors.ts';
+import { ACCOUNT_ID } from '../account.ts';
 import type { Queue } from '../sqs/queue.ts';
 import type { SqsService } from '../sqs/sqs-service.ts';
 import { parseStrictly, type Resource, type Resources } from '../template/resources.ts';
@@ -27,7 +28,11 @@ const grantSchema = z.object({
   Principal: z.strictObject({ Service: z.literal('events.amazonaws.com') }),
   Action: z.union([z.string(), z.array(z.string())]),
   Resource: z.string(),
-  Condition: z.strictObject({ ArnEquals: z.strictObject({ 'aws:SourceArn': z.string() }) }).optional(),
+  // Without a condition, the rules of any account could send to the queue.
+  Condition: z.union([
+    z.strictObject({ ArnEquals: z.strictObject({ 'aws:SourceArn': z.string() }) }),
+    z.strictObject({ StringEquals: z.strictObject({ 'aws:SourceAccount': z.literal(ACCOUNT_ID) }) }),
+  ]),
 });
 const s3Event = z.object({ source: z.literal('aws.s3'), detail: z.object({ bucket: z.object({ name: z.string() }) }) });
 
@@ -46,7 +51,7 @@ function admits(resources: Resources, queue: Queue, rule: Resource): boolean {
       ({ Action, Resource, Condition }) =>
         [Action].flat().includes('sqs:SendMessage') &&
         Resource === queue.arn &&
-        (Condition?.ArnEquals['aws:SourceArn'] ?? rule.arn) === rule.arn,
+        ('StringEquals' in Condition || Condition.ArnEquals['aws:SourceArn'] === rule.arn),
     );
 }
 

@@ -16,6 +16,14 @@ function textOf(xml: string, name: string): string | undefined {
     .trim();
 }
 
+const ENTRY = /<Object>.*?<\/Object>/gs;
+
+/** Returns the keys of a DeleteObjects request, or undefined if it also names versions or conditions. */
+export function keysToDelete(body: Buffer): string[] | undefined {
+  const xml = body.toString();
+  return /<(VersionId|ETag)>/.test(xml) ? undefined : xml.match(ENTRY)?.map((entry) => textOf(entry, 'Key') ?? '');
+}
+
 function deleteKey(bucket: MemoryBucket, key: string, etag?: string, versionId?: string): string | undefined {
   if (versionId) return deleteVersion(bucket, key, versionId) ? undefined : 'AccessDenied';
   const object = bucket.get(key);
@@ -30,7 +38,7 @@ function deleteObjects({ headers, body }: S3Request, bucket: MemoryBucket): Repl
   if (headers['content-md5'] !== createHash('md5').update(body).digest('base64'))
     throw new ErrorReply(400, 'InvalidDigest');
   const xml = body.toString().replace(/\r\n?/g, '\n');
-  const entries = xml.match(/<Object>.*?<\/Object>/gs) ?? [];
+  const entries = xml.match(ENTRY) ?? [];
   if (entries.length > 1000 || /[^\t\n -\ufffd\u{10000}-\u{10ffff}]/u.test(xml))
     throw new ErrorReply(400, 'MalformedXML');
   const results = entries.map((entry) => {

@@ -3,6 +3,7 @@ import type { SQSRecord } from 'aws-lambda';
 import { z } from 'zod';
 import { BucketsumError } from '../../lib/support/errors.ts';
 import { ACCOUNT_ID, type Account } from '../account.ts';
+import { KEY_ACTIONS } from '../kms/key-use.ts';
 import type { Delivery, Message, Queue } from '../sqs/queue.ts';
 import type { SqsService } from '../sqs/sqs-service.ts';
 import { AwsError } from '../support/aws-error.ts';
@@ -68,7 +69,9 @@ export class EventSource {
     }
     const { BatchSize, MaximumBatchingWindowInSeconds: window } = this.#settings;
     if (BatchSize > 10 && window === 0) return 'a batch of more than 10 needs a batching window';
-    return role.refusal(...POLLING_ACTIONS.map((action) => ({ action, resource: this.#queue.arn })));
+    return role.refusal(
+      ...POLLING_ACTIONS.map((action) => ({ action, resource: this.#queue.arn, keyActions: KEY_ACTIONS.read })),
+    );
   }
 
   #poll(): void {

@@ -75,6 +75,9 @@ export class LambdaService {
     this.#spareConcurrency--;
     try {
       return await this.#run(pool, event, { ...lineage, [name]: inChain });
+    } catch (error) {
+      count(this.#account.activity.errors, name);
+      throw error;
     } finally {
       this.#spareConcurrency++;
     }

@@ -21,7 +21,7 @@ export class S3Service implements Service {
   }
 
   parse(request: IncomingMessage, body: Buffer): Call {
-    const call = describeRequest(request);
+    const call = describeRequest(request, body);
     return {
       ...call,
       perform: async ({ role }) => {

@@ -41,6 +41,8 @@ export class Queue extends EventEmitter<{ visible: [] }> {
   readonly visible: Message[] = [];
   inFlight = 0;
   delayed = 0;
+  /** The greatest age at which a message has been received. */
+  longestWaitMs = 0;
   readonly #account: Account;
   readonly #queueAt: (arn: string) => Queue;
 
@@ -87,6 +89,7 @@ export class Queue extends EventEmitter<{ visible: [] }> {
 
   #deliver(waiting: Message): Delivery {
     const message = { ...waiting, receives: waiting.receives + 1 };
+    this.longestWaitMs = Math.max(this.longestWaitMs, this.#account.clock.now() - message.sentAt);
     let hidden = true;
     const release = (): void => {
       if (hidden) this.inFlight--;

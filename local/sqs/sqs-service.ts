@@ -3,6 +3,7 @@ import type { IncomingMessage } from 'node:http';
 import { z } from 'zod';
 import { sum } from '../../lib/support/collections.ts';
 import type { Account } from '../account.ts';
+import { KEY_ACTIONS } from '../kms/key-use.ts';
 import { type Call, type Caller, jsonReply, type Reply, type Service } from '../service.ts';
 import { type Resources, unsupported } from '../template/resources.ts';
 import { Queue } from './queue.ts';
@@ -88,10 +89,11 @@ export class SqsService implements Service {
     if (!operation) throw unsupported(`sqs:${name}`);
     const { QueueUrl, ...input } = JSON.parse(body.toString());
     const queue = this.queue(String(QueueUrl));
+    const writes = operation.action === 'sqs:SendMessage';
     return {
       operation: `sqs:${name}`,
-      writes: operation.action === 'sqs:SendMessage',
-      needs: [{ action: operation.action, resource: queue.arn }],
+      writes,
+      needs: [{ action: operation.action, resource: queue.arn, keyActions: writes ? KEY_ACTIONS.send : [] }],
       perform: async (caller) => {
         try {
           return jsonReply(200, operation.run(queue, input, caller));

@@ -1,6 +1,7 @@
 import { GetObjectCommand, PutObjectCommand, type S3Client } from '@aws-sdk/client-s3';
 import { messageOf } from '../../lib/support/errors.ts';
 import { type Account, count } from '../account.ts';
+import { KEY_ACTIONS } from '../kms/key-use.ts';
 import type { Role } from '../role.ts';
 import { onObject } from '../s3/s3-request.ts';
 import { AwsError } from '../support/aws-error.ts';
@@ -40,7 +41,8 @@ export class MapFiles {
   async #call<T>(action: string, { Bucket, Key }: Location, failure: string, request: () => Promise<T>): Promise<T> {
     const { activity, clock } = this.#account;
     count(activity.requests, action);
-    const refusal = this.#role.refusal(onObject(action, Bucket, Key));
+    const keyActions = action === 's3:PutObject' ? KEY_ACTIONS.mapResults : KEY_ACTIONS.read;
+    const refusal = this.#role.refusal(onObject(action, Bucket, Key, keyActions));
     if (refusal) {
       count(activity.denials, refusal);
       throw new AwsError(failure, refusal);

@@ -24,6 +24,7 @@ const iam =
 const byArn = (_name: string, arn: string): string => arn;
 
 const RUN: Record<string, ResourceType> = {
+  'AWS::CloudWatch::Alarm': { arn: regional('cloudwatch', 'alarm:') },
   'AWS::Events::Rule': { arn: regional('events', 'rule/') },
   'AWS::IAM::ManagedPolicy': { arn: iam('policy'), ref: byArn },
   'AWS::IAM::Policy': { arn: iam('inline-policy') },
@@ -51,13 +52,13 @@ const RUN: Record<string, ResourceType> = {
 
 /**
  * These have no bearing on a scan. The bucket policy only demands TLS, which loopback does without.
- * Networks are not emulated.
+ * Networks and key policies are not emulated.
  */
 const IGNORED: Record<string, ResourceType> = {
   'AWS::CDK::Metadata': { arn: regional('cdk', '') },
-  'AWS::CloudWatch::Alarm': { arn: regional('cloudwatch', 'alarm:') },
   'AWS::CloudWatch::Dashboard': { arn: regional('cloudwatch', 'dashboard/') },
   'AWS::EC2::SecurityGroup': { nameAttribute: 'GroupId', arn: regional('ec2', 'security-group/') },
+  'AWS::KMS::Key': { arn: regional('kms', 'key/') },
   'AWS::Logs::LogGroup': { nameProperty: 'LogGroupName', arn: regional('logs', 'log-group:', ':*') },
   'AWS::Logs::QueryDefinition': { arn: regional('logs', 'query-definition:') },
   'AWS::S3::BucketPolicy': { arn: regional('s3', 'policy:') },

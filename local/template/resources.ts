@@ -10,6 +10,7 @@ interface Declaration {
   readonly Properties?: Fields;
   readonly Metadata?: Fields;
   readonly Condition?: string;
+  readonly DependsOn?: readonly string[];
 }
 
 export interface Template {
@@ -41,13 +42,16 @@ export function parseStrictly<T>(schema: z.ZodType<T>, value: unknown, what: str
 /** A template's resources and outputs, as they would be once deployed. */
 export class Resources {
   readonly outputs: Readonly<Record<string, string>>;
+  readonly region: string;
+  /** The KMS keys of buckets outside the template, by bucket name. */
+  readonly existingBucketKeys: Readonly<Record<string, string>>;
   readonly #template: Template;
-  readonly #region: string;
   readonly #all: Resource[];
 
-  constructor(template: Template, region: string) {
+  constructor(template: Template, region: string, existingBucketKeys: Readonly<Record<string, string>> = {}) {
+    this.existingBucketKeys = existingBucketKeys;
     this.#template = template;
-    this.#region = region;
+    this.region = region;
     this.#all = Object.entries(template.Resources).map(([id, { Type, Properties, Metadata, Condition }]) => {
       if (Condition && Type !== 'AWS::CDK::Metadata') throw unsupported(`the Condition of ${id}`);
       const { name, arn } = this.#identify(id);
@@ -68,13 +72,23 @@ export class Resources {
     return found;
   }
 
+  /** Returns the ids of the resources that CloudFormation finishes before it begins this one. */
+  createdBefore(id: string, found = new Set<string>()): Set<string> {
+    const { Properties = {}, DependsOn = [] } = this.#template.Resources[id] ?? {};
+    const references = JSON.stringify(Properties).matchAll(/"(?:Ref":|Fn::GetAtt":\[)"(\w+)"/g);
+    for (const other of [...DependsOn, ...[...references].flatMap(([, name]) => name ?? [])]) {
+      if (!found.has(other)) this.createdBefore(other, found.add(other));
+    }
+    return found;
+  }
+
   #identify(id: string): { name: string; arn: string; ref: string; attributes: Record<string, string> } {
     const declaration = this.#template.Resources[id];
     const type = RESOURCE_TYPES[declaration?.Type ?? ''];
     if (!declaration || !type) throw unsupported(`${id} (${declaration?.Type ?? 'not a resource'})`);
     const generated = declaration.Type === 'AWS::S3::Bucket' ? id.toLowerCase().slice(-63) : id;
     const name = String(this.#resolve(declaration.Properties?.[type.nameProperty ?? ''] ?? generated));
-    const arn = type.arn(name, this.#region);
+    const arn = type.arn(name, this.region);
     const attributes = { Arn: arn, ...(type.nameAttribute && { [type.nameAttribute]: name }) };
     return { name, arn, ref: type.ref?.(name, arn) ?? name, attributes };
   }
@@ -119,7 +133,7 @@ export class Resources {
     return {
       'AWS::AccountId': ACCOUNT_ID,
       'AWS::Partition': 'aws',
-      'AWS::Region': this.#region,
+      'AWS::Region': this.region,
       'AWS::StackName': 'Local',
       'AWS::URLSuffix': 'amazonaws.com',
     }[name];

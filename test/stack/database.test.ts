@@ -49,7 +49,7 @@ test('only the loaders may read the secret, and they can write nothing in S3', (
 });
 
 test("the loaders enter the subnets without a lookup, and trust the runtime's RDS certificates", () => {
-  const loaders = functionsOf(template).filter(({ VpcConfig }) => VpcConfig);
+  const loaders = functionsOf(template).filter(({ id }) => id.includes('Database'));
   assert.equal(loaders.length, 2);
   for (const { VpcConfig, Environment, Role } of loaders) {
     assert.deepEqual(VpcConfig.SubnetIds, inVpc.subnetIds.split(','));
@@ -114,7 +114,6 @@ test('refuses settings that are malformed or incomplete', () => {
     [{ ...inVpc, subnetIds: '' }, /"subnetIds".*"vpcId" needs it/],
     [{ ...inVpc, vpcId: '' }, /"vpcId".*need it/],
     [{ ...inVpc, securityGroupIds: 'default' }, /"default" is not the id of a security group/],
-    [{ ...inVpc, databaseSecretArn: '' }, /needs a database secret/],
   ]) {
     assert.throws(() => synthesize(context), { name: 'UsageError', message });
   }

@@ -33,13 +33,13 @@ describe('a scheduled and monitored stack', () => {
     }
   });
 
-  it('tells the topic of failed and timed-out executions, and of every dead letter', () => {
+  it('tells the topic of failed executions, objects without a digest, and every dead letter', () => {
     const alarms = resourcesOf(template, 'AWS::CloudWatch::Alarm');
-    const fed = resourcesOf(template, 'AWS::SQS::Queue').filter(({ RedrivePolicy }) => RedrivePolicy);
+    const deadLetters = resourcesOf(template, 'AWS::SQS::Queue').filter(({ RedrivePolicy }) => !RedrivePolicy);
     assert.deepEqual(alarms.map(({ MetricName }) => MetricName).sort(), [
-      ...fed.map(() => 'ApproximateNumberOfMessagesVisible'),
+      ...deadLetters.map(() => 'ApproximateNumberOfMessagesVisible'),
       'ExecutionsFailed',
-      'ExecutionsTimedOut',
+      'ObjectsWithoutDigest',
     ]);
     for (const { AlarmActions } of alarms) assert.deepEqual(AlarmActions, [TOPIC]);
   });
