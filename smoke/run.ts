@@ -8,9 +8,10 @@ import { namesFor } from './names.ts';
 const NOTICE = [
   'The smoke test makes these in the AWS account and region of your configuration (AWS_PROFILE, AWS_REGION):',
   '  a stack, bucketsum-smoke-ID, of functions, their roles and log groups, queues, a state machine,',
-  '    an event rule, alarms and a dashboard',
+  '    an event rule, schedules, alarms, a dashboard, a VPC with three endpoints, and a KMS key',
   '  three buckets, bucketsum-smoke-ID-code, -data and -results, with about 25 MB in all',
-  'It scans one bucket, checks every digest, and removes all of this. At list prices that should cost under $0.10.',
+  'It scans one bucket, checks every digest, and removes all of this. At list prices that should cost under $0.20.',
+  'KMS deletes the key only after 7 days.',
 ];
 
 function refusal(args: readonly string[]): string | undefined {

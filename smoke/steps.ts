@@ -6,11 +6,13 @@ import type { Connection } from '../lib/s3/connection.ts';
 import type { UploadRow } from '../lib/scan/format/uploads.ts';
 import { openScan } from '../lib/scan/open-scan.ts';
 import { Uploads } from '../lib/scan/open-uploads.ts';
+import { listAll } from '../lib/scan/store/file-store.ts';
 import { S3Store } from '../lib/scan/store/s3-store.ts';
 import { BucketsumError } from '../lib/support/errors.ts';
 import { sha256Hex } from '../lib/support/sha256.ts';
 import { parseExecutionInput } from '../lib/workflow/execution-input.ts';
 import {
+  BUCKETS_PREFIX,
   DUPLICATES_CSV,
   REPORT_HTML,
   REPORTS_PREFIX,
@@ -107,6 +109,14 @@ async function checkLateUpload(trial: Trial): Promise<void> {
   checkDigests(UPLOADS_PREFIX, new Map([[LATE_KEY, body]]), [row]);
 }
 
+/** The schedule fired when it was deployed. Its scan is the only other one of the bucket. */
+async function checkSchedule(trial: Trial): Promise<void> {
+  const records = folder(trial, 'results', BUCKETS_PREFIX + trial.names.buckets.data);
+  const look = async (): Promise<string | undefined> =>
+    (await listAll(records, 'complete/')).find((path) => !path.endsWith(`.${SCAN_ID}`));
+  await waitFor('the scheduled scan', look, trial.signal);
+}
+
 export async function runSteps(trial: Trial, deployed: DeploymentOptions): Promise<void> {
   const { signal, tell } = trial;
   const samples = makeSamples();
@@ -122,5 +132,7 @@ export async function runSteps(trial: Trial, deployed: DeploymentOptions): Promi
   tell('Every digest is right, and the report names the duplicate.');
   tell('Uploading one more, and waiting for its row.');
   await checkLateUpload(trial);
-  tell('Its digest is right.');
+  tell('Its digest is right. Waiting for the scheduled scan.');
+  await checkSchedule(trial);
+  tell('The scheduled scan is complete.');
 }

@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { BucketsumError } from '../lib/support/errors.ts';
 
 const POLL_MS = { first: 100, most: 5000 };
-const PATIENCE_MINUTES = 15;
+/** Deleting the stack takes longest, because Lambda is slow to release its network interfaces. */
+const PATIENCE_MINUTES = 45;
 
 /** Calls `look` until it returns something. */
 export async function waitFor<T>(what: string, look: () => Promise<T | undefined>, signal?: AbortSignal): Promise<T> {

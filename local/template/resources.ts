@@ -115,6 +115,8 @@ export class Resources {
         if (attribute === undefined) throw unsupported(`the attribute ${second} of ${first}`);
         return attribute;
       }
+      case 'Fn::GetAZs':
+        return [`${this.region}a`];
       case 'Fn::Join':
         return second.join(first);
       case 'Fn::Select':

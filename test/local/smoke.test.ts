@@ -85,6 +85,9 @@ async function localAccount(t, { afterDelete = 'DELETE_IN_PROGRESS' } = {}) {
     stacks.set(names.stack, 'CREATE_COMPLETE');
     s3.put(names.buckets.code, 'handler.zip', 'code');
     stack = await LocalStack.start({ template, s3: { endpoint: s3.endpoint } });
+    // Schedules with a rate fire as soon as they exist.
+    stack.fireSchedules();
+    await stack.fireFunctionSchedules();
     return { stack: 'Bucketsum', endpointUrl: await stack.openEndpoint() };
   };
   const failToDeploy = async () => {
@@ -114,7 +117,10 @@ function corrupt(s3, key: string): void {
 test('the smoke test passes on its own template, and leaves the account as it found it', async (t) => {
   const { run, told, assertAsFound } = await localAccount(t);
   await run();
-  assert.match(told.join('\n'), /Every digest is right.*Its digest is right.*All of it is removed/s);
+  assert.match(
+    told.join('\n'),
+    /Every digest is right.*Its digest is right.*scheduled scan is complete.*All of it is removed/s,
+  );
   assertAsFound();
 });
 
@@ -134,7 +140,7 @@ test('it cleans up when interrupted in the middle of the scan', async (t) => {
   const { s3, run, assertAsFound } = await localAccount(t);
   const interruption = new AbortController();
   s3.intercept(({ key }, _response, proceed) => {
-    if (key.startsWith('work/')) interruption.abort();
+    if (key.startsWith('work/smoke/')) interruption.abort();
     proceed();
   });
   await assert.rejects(run({ signal: interruption.signal }), { name: 'AbortError' });
@@ -184,6 +190,6 @@ test('without --yes, or in CI, it only says what it would make and cost', () => 
     const env = { ...process.env, CI };
     const { status, stderr } = spawnSync(process.execPath, [script, ...args], { env, encoding: 'utf8' });
     assert.equal(status, 2, stderr);
-    assert.match(stderr, /three buckets.*\$0\.10.*Nothing was made/s);
+    assert.match(stderr, /three buckets.*\$0\.20.*Nothing was made/s);
   }
 });
