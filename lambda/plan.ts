@@ -1,4 +1,3 @@
-import { describeExecution } from '../lib/workflow/runtime/aws-services.ts';
 import { handlerOf } from '../lib/workflow/runtime/handler.ts';
 import { setting } from '../lib/workflow/stack-contract.ts';
 import { type PlanEvent, planStep } from '../lib/workflow/steps/plan.ts';
@@ -8,9 +7,8 @@ export const handler = handlerOf((workflow, event: PlanEvent) =>
     workflow,
     {
       buckets: setting('BUCKETS').split(','),
-      shards: Number(setting('SHARDS')),
+      listers: Number(setting('LISTERS')),
       endpoint: process.env.STORE_ENDPOINT,
-      describeExecution,
     },
     event,
   ),

@@ -63,6 +63,7 @@ const RULES: Record<string, Rule> = {
   since: TEXT,
   onlyCandidates: FLAG,
   forceRead: FLAG,
+  maxReadsPerSecond: NUMBER,
   databaseUrl: TEXT,
   table: TEXT,
 };

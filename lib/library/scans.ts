@@ -33,6 +33,8 @@ export interface ScanOptions extends HashOptions, WarningOptions {
   readonly onlyCandidates?: boolean;
   /** Reads objects even if S3 holds their SHA-256. */
   readonly forceRead?: boolean;
+  /** The most GETs and HEADs of objects to send in a second. By default, and with 0, there is no limit. */
+  readonly maxReadsPerSecond?: number;
 }
 
 export interface ScanSummary {
@@ -92,12 +94,19 @@ export function scanBucket(
     const [source, another] = prefixesByBucket([uris].flat().map(parseS3Uri));
     if (!source || another) throw new UsageError('A scan covers one bucket. Call scanBucket once for each.');
     const [bucket, prefixes] = source;
-    const { filter, since, onWarning: onNotice } = options;
+    const { filter, since, maxReadsPerSecond, onWarning: onNotice } = options;
     const request = toScanRequest(
       { bucket, prefixes, filter: filter ?? undefined },
       { ...options, since: since ? absoluteLocation(since) : undefined },
     );
-    const { manifest } = await scanInto(out, { connection: await connect(), request, counters, signal, onNotice });
+    const { manifest } = await scanInto(out, {
+      connection: await connect(),
+      request,
+      counters,
+      maxReadsPerSecond,
+      signal,
+      onNotice,
+    });
     const { objects, hashed, bytes } = manifest;
     return { objects, hashed, failed: countFailures(manifest), bytes };
   });

@@ -15,6 +15,19 @@ export function isArchive(storageClass: string): boolean {
   return storageClass === 'GLACIER' || storageClass === 'DEEP_ARCHIVE';
 }
 
+/** Intelligent-Tiering moves an object that nobody reads to a cheaper tier after these days, unless it is small. */
+export const TIERING = { infrequentAfterDays: 30, archiveAfterDays: 90, minBytes: 128 * 1024 } as const;
+
+/**
+ * Reading an object in Intelligent-Tiering moves it back to the dearest tier. A listing does not show its tier, so this
+ * returns the longest that it can have lain unread, as far as that matters.
+ */
+function idleDaysOf({ storageClass, size, lastModified }: ListedObject): number | undefined {
+  if (storageClass !== 'INTELLIGENT_TIERING' || size < TIERING.minBytes) return undefined;
+  const days = Math.floor((Date.now() - Date.parse(lastModified)) / 86_400_000);
+  return days < TIERING.archiveAfterDays ? Math.max(0, days) : TIERING.archiveAfterDays;
+}
+
 export interface ReadOptions {
   /** Downloads an object even if the store holds its SHA-256. */
   readonly forceRead?: boolean;
@@ -49,6 +62,8 @@ export interface BatchItem {
   readonly otherwise?: Row;
   /** The class is kept only if it is an archive class or costs extra to read. */
   readonly storageClass?: string;
+  /** This is set only in Intelligent-Tiering. The object may have lain unread for this many days. */
+  readonly idleDays?: number;
 }
 
 /** `unchanged` is the object's row in an earlier scan, if that row still holds. */
@@ -59,7 +74,8 @@ export function toBatchItem(object: ListedObject, options: ReadOptions, unchange
   if (decision === 'excluded') return { key, size, row: excludedRow(key, storageClass) };
 
   const lastModified = etag === '' ? object.lastModified : undefined;
-  const item = { key, size, etag, lastModified, stored: decision === 'stored-checksum' || undefined };
+  const stored = decision === 'stored-checksum' || undefined;
+  const item = { key, size, etag, lastModified, stored, idleDays: idleDaysOf(object) };
   if (!costsExtraToRead(storageClass) && !isArchive(storageClass)) return item;
   const mayDownload = decideRead({ storageClass }, options) === 'download';
   return { ...item, storageClass, otherwise: mayDownload ? undefined : excludedRow(key, storageClass) };
@@ -68,6 +84,14 @@ export function toBatchItem(object: ListedObject, options: ReadOptions, unchange
 function excludedRow(key: string, storageClass: string): UnhashedRow {
   const detail = `${storageClass} costs extra to read; --include-infrequent-access or includeInfrequentAccess includes it`;
   return { key, reason: 'excluded', detail };
+}
+
+export const TIERING_WARNING =
+  'Some objects are in Intelligent-Tiering. Reading a cold one moves it back to the frequent tier, which adds up to ' +
+  '$34 a TB to the storage bill over three months. "bucketsum estimate" gives the total.';
+
+export function mayLeaveColdTier({ idleDays = 0, stored }: BatchItem): boolean {
+  return idleDays >= TIERING.infrequentAfterDays && !stored;
 }
 
 /** The most that a hasher may have to download. An archived object counts, because it may have been restored. */

@@ -17,10 +17,12 @@ import { LinkedAbortController } from '../support/abort.ts';
 import { sum } from '../support/collections.ts';
 import { AsyncQueue } from '../support/concurrency.ts';
 import type { ProgressCounters } from '../support/progress.ts';
+import type { RateLimiter } from '../support/rate-limiter.ts';
 import { BATCH_LIMITS, type BatchLimits, type BatchRef } from './engine/batch.ts';
 import { readCommitted } from './engine/checkpoints.ts';
 import { openPreviousScan } from './engine/previous-scan.ts';
 import { unfinishedBatches } from './engine/receipts.ts';
+import { hasSharedSizes, readSharedSizes, SharedSizeFinder } from './engine/shared-sizes.ts';
 import type { Manifest } from './format/manifest.ts';
 import { readManifest } from './open-scan.ts';
 import { objectsHashedIn, objectsSeenBy, refuseOtherStore } from './same-store.ts';
@@ -41,6 +43,8 @@ export interface ScanOptions extends Pick<OpenOptions, 'onNotice'> {
   readonly limits?: BatchLimits;
   /** When the signal aborts, the scan saves its progress and then throws the signal's reason. */
   readonly signal?: AbortSignal;
+  /** Every read of an object waits for its turn here. */
+  readonly rateLimiter?: RateLimiter;
   /** Without a worker pool, all hashing happens on this thread. */
   readonly workerPool?: WorkerPoolOptions;
 }
@@ -73,7 +77,9 @@ export async function runScan(options: ScanOptions): Promise<ScanResult> {
       run.signal.throwIfAborted();
 
       // Finish: check that every object has a row, and write the manifest.
-      return { manifest: await finishScan(store, { ...plan, endpoint: connection.endpoint }, connection.now()) };
+      return {
+        manifest: await finishScan(store, { ...plan, endpoint: connection.endpoint }, { now: connection.now() }),
+      };
     } catch (error) {
       return { manifest: await manifestFromOtherProcess(store, error) };
     }
@@ -165,7 +171,7 @@ async function listShards(run: Run, plan: Plan, queue: AsyncQueue<string>): Prom
     }
   };
   const enqueueCommitted = async (): Promise<void> =>
-    enqueue(await unfinishedBatches(work, (await readCommitted(work, plan)).batches));
+    enqueue(await unfinishedBatches(work, await readCommitted(work, plan)));
 
   try {
     pause.throwIfAborted();
@@ -180,12 +186,22 @@ async function listShards(run: Run, plan: Plan, queue: AsyncQueue<string>): Prom
     await enqueueCommitted();
 
     const listed = [...queued.values()];
-    const batches = plan.request.onlyCandidates ? (await measureBatches(work, plan, listed, pause)).batches : listed;
+    const batches = plan.request.onlyCandidates ? await findCandidates(run, plan, listed) : listed;
     counters.totalObjects = sum(batches, ({ objects }) => objects);
     counters.totalBytes = sum(batches, ({ bytesToRead }) => bytesToRead);
   } finally {
     queue.close();
   }
+}
+
+/** Saves the sizes that occur more than once, and returns the batches with the bytes that this leaves to read. */
+async function findCandidates({ store: { work }, signal }: Run, plan: Plan, batches: BatchRef[]): Promise<BatchRef[]> {
+  if (!(await hasSharedSizes(work))) {
+    const finder = new SharedSizeFinder();
+    await finder.addBatches(work, await readCommitted(work, plan), signal);
+    await finder.save(work);
+  }
+  return measureBatches(work, batches, { shared: await readSharedSizes(work, plan), signal });
 }
 
 /**

@@ -114,7 +114,7 @@ export async function* objectsHashedIn(results: FileStore): AsyncGenerator<Objec
 
 /** Yields what an unfinished scan knows about each object: its row if it has one, and otherwise its listing. */
 export async function* objectsSeenBy({ work }: ScanStore, plan: Plan): AsyncGenerator<ObjectToHash[]> {
-  const { batches } = await readCommitted(work, plan);
+  const batches = await readCommitted(work, plan);
   for (const { id } of shuffled(batches, (batch) => sha256Hex(batch.id))) {
     const outcome = await readJson<Outcome>(work, outcomePath(id));
     const rows = outcome ? hashedRowsOf(outcome) : ((await progressLogOf(work, id).tail()).last?.rows ?? []);

@@ -5,8 +5,8 @@ import { type OpenOptions, openSource } from '../sources/open-source.ts';
 import { sum } from '../support/collections.ts';
 import { mapConcurrently } from '../support/concurrency.ts';
 import { newCounters, type ProgressCounters } from '../support/progress.ts';
-import { type BatchRef, readBatch } from './engine/batch.ts';
-import { readSharedSizes, SharedSizeFinder, skipUniqueSizes, writeSharedSizes } from './engine/shared-sizes.ts';
+import { type BatchRef, readBatch, STACK_BATCH_LIMITS } from './engine/batch.ts';
+import { SharedSizeFinder, type SizeSet, skipUniqueSizes } from './engine/shared-sizes.ts';
 import { isHashed } from './format/rows.ts';
 import {
   type BatchItem,
@@ -18,7 +18,6 @@ import {
 } from './read-policy.ts';
 import type { ScanRequest } from './scan-request.ts';
 import { type ItemSource, itemSourceOf } from './steps/list.ts';
-import type { Plan } from './steps/plan.ts';
 import type { FileStore } from './store/file-store.ts';
 import { PARALLEL_READS } from './store/working-files.ts';
 
@@ -35,11 +34,15 @@ export class Workload {
   requests = 0;
   objectsToRead = 0;
   bytesToRead = 0;
+  /** The part of `objectsToRead` and `bytesToRead` that the stack sends to its larger hashers. */
+  readonly large = { objects: 0, bytes: 0 };
   readonly notRead: Partial<Record<Saving, { objects: number; bytes: number }>> = {};
   /** The part of `requests` and `bytesToRead` that falls in each class that costs extra to read. */
   readonly infrequentAccess = Object.fromEntries(
     INFREQUENT_ACCESS.map((name) => [name, { requests: 0, bytes: 0 }]),
   ) as Record<InfrequentAccess, { requests: number; bytes: number }>;
+  /** The bytes to read in Intelligent-Tiering, by the days for which they may have lain unread. */
+  readonly tieredBytesByDays: Record<number, number> = {};
   /** A uniform random sample of the keys that need a request. */
   readonly sample: string[] = [];
 
@@ -55,9 +58,14 @@ export class Workload {
     if (!item.row) this.#addRequest(item, bytesToRead(item));
   }
 
-  #addRequest({ key, storageClass = '' }: BatchItem, bytes: number): void {
+  #addRequest({ key, storageClass = '', idleDays }: BatchItem, bytes: number): void {
     this.requests++;
     this.bytesToRead += bytes;
+    if (bytes > STACK_BATCH_LIMITS.bytes) {
+      this.large.objects++;
+      this.large.bytes += bytes;
+    }
+    if (idleDays) this.tieredBytesByDays[idleDays] = (this.tieredBytesByDays[idleDays] ?? 0) + bytes;
     if (costsExtraToRead(storageClass)) {
       this.infrequentAccess[storageClass].requests++;
       this.infrequentAccess[storageClass].bytes += bytes;
@@ -115,24 +123,23 @@ async function measureItems(source: ItemSource, { request, counters, signal }: M
   return workload;
 }
 
-/**
- * Measures some batches of a scan that has been listed to its end. It returns the same batches with the bytes that
- * will really be read. With `onlyCandidates`, it first writes the shared sizes, which the hashers need too.
- */
-export async function measureBatches(
+interface BatchMeasuring {
+  /** The batches' items are added to this. */
+  readonly workload?: Workload;
+  readonly shared: SizeSet | undefined;
+  readonly signal?: AbortSignal;
+}
+
+/** Returns the same batches with the bytes that will really be read. */
+export function measureBatches<T extends BatchRef>(
   work: FileStore,
-  plan: Plan,
-  pending: readonly BatchRef[],
-  signal?: AbortSignal,
-): Promise<{ readonly workload: Workload; readonly batches: BatchRef[] }> {
-  if (plan.request.onlyCandidates) await writeSharedSizes(work, plan, signal);
-  const shared = await readSharedSizes(work, plan);
-  const workload = new Workload();
-  const batches = await mapConcurrently(pending, PARALLEL_READS, async (batch) => {
+  batches: readonly T[],
+  { workload, shared, signal }: BatchMeasuring,
+): Promise<T[]> {
+  return mapConcurrently(batches, PARALLEL_READS, async (batch) => {
     signal?.throwIfAborted();
     const items = skipUniqueSizes((await readBatch(work, batch.id)).items, shared);
-    for (const item of items) workload.add(item);
+    for (const item of items) workload?.add(item);
     return { ...batch, bytesToRead: sum(items, bytesToRead) };
   });
-  return { workload, batches };
 }

@@ -1,97 +1,89 @@
 import type { BatchRef } from '../scan/engine/batch.ts';
-import { readCommitted } from '../scan/engine/checkpoints.ts';
-import { unfinishedBatches } from '../scan/engine/receipts.ts';
-import { readPlan } from '../scan/steps/plan.ts';
-import { type FileStore, listAll } from '../scan/store/file-store.ts';
-import { jsonBytes, readJson } from '../scan/store/working-files.ts';
-import { measureBatches } from '../scan/workload.ts';
+import type { FileStore } from '../scan/store/file-store.ts';
+import { jsonBytes, readJson, requireJson } from '../scan/store/working-files.ts';
 import { sum } from '../support/collections.ts';
-import { refuseOverCostLimit } from './cost-guards.ts';
-import type { ScanState, Workflow } from './workflow.ts';
-
-// Lambda treats about 16 invocations that cause one another as a runaway loop, and drops the next one. So after
-// `MAX_HOPS` hashers in a row, a batch is parked in a working file. Reconcile then sends it again, which resets the
-// count.
-
-export const MAX_HOPS = 10;
-
-export function park(work: FileStore, batchId: string): Promise<void> {
-  return work.write(`parked/${Date.now()}.${batchId}`, jsonBytes(batchId));
-}
-
-/**
- * Returns the batches parked after `cursor`. If a slow writer adds one before the cursor, it is later found as lost.
- */
-export async function collectParked(
-  work: FileStore,
-  cursor?: string,
-): Promise<{ batchIds: string[]; cursor?: string }> {
-  const paths = await listAll(work, 'parked/', cursor);
-  return { batchIds: paths.map((path) => path.slice(path.indexOf('.') + 1)), cursor: paths.at(-1) ?? cursor };
-}
 
 export interface PendingBatch extends BatchRef {
+  /** The batch has not been enqueued yet. */
+  readonly held?: true;
   /** How often the batch has been sent again as lost since it last made progress. */
   readonly losses?: number;
   /** The length of the batch's progress log at the last loss. */
   readonly rounds?: number;
 }
 
+/** The bytes are those that have to be read. */
+export interface Amount {
+  readonly objects: number;
+  readonly bytes: number;
+}
+
+export const NOTHING: Amount = { objects: 0, bytes: 0 };
+
+export function amountOf(batches: readonly BatchRef[]): Amount {
+  return { objects: sum(batches, ({ objects }) => objects), bytes: sum(batches, ({ bytesToRead }) => bytesToRead) };
+}
+
+export function addAmounts(a: Amount, b: Amount, sign: 1 | -1 = 1): Amount {
+  return { objects: Math.max(0, a.objects + sign * b.objects), bytes: Math.max(0, a.bytes + sign * b.bytes) };
+}
+
 /**
  * The batches that a scan still waits for. Reconcile saves this between rounds, so that a round reads only what is new.
- * Each execution has its own backlog.
+ * It follows a page or two of batches, and the other pages wait in working files. Each execution has its own backlog.
  */
 export interface Backlog {
   readonly openedAt: number;
-  readonly totalObjects: number;
-  readonly totalBytes: number;
-  /** The batches are sorted by id. */
+  readonly total: Amount;
+  /** The batches that are being followed, sorted by id. */
   readonly pending: readonly PendingBatch[];
+  readonly pages: number;
+  readonly nextPage: number;
+  /** What the pages from `nextPage` on hold. */
+  readonly waiting: Amount;
   /** When a batch last finished or was sent again. */
   readonly movedAt: number;
   /** Since this time, the queue has seemed empty and no batch has finished. */
   readonly quietSince?: number;
   readonly parkedCursor?: string;
-  /** The pending batches have not been enqueued yet. */
-  readonly held?: boolean;
 }
 
-function pathOf(runId: string): string {
-  return `ledgers/${runId}.json`;
+export function openBacklog(survey: { total: Amount; unfinished: Amount; pages: number }): Backlog {
+  const { total, unfinished, pages } = survey;
+  return { openedAt: Date.now(), total, pending: [], pages, nextPage: 0, waiting: unfinished, movedAt: Date.now() };
+}
+
+export function isEmpty({ pending, nextPage, pages }: Backlog): boolean {
+  return pending.length === 0 && nextPage === pages;
+}
+
+function pathOf(runId: string, name: string | number): string {
+  return `ledgers/${runId}/${name}.json`;
 }
 
 export function readBacklog(work: FileStore, runId: string): Promise<Backlog | undefined> {
-  return readJson<Backlog>(work, pathOf(runId));
+  return readJson<Backlog>(work, pathOf(runId, 'backlog'));
 }
 
 export function writeBacklog(work: FileStore, runId: string, backlog: Backlog): Promise<void> {
-  return work.write(pathOf(runId), jsonBytes(backlog));
+  return work.write(pathOf(runId, 'backlog'), jsonBytes(backlog));
 }
 
-/** Creates a backlog of all unfinished batches. It throws if reading them would cost more than `maxCostUsd`. */
-export async function createBacklog(workflow: Workflow, { scanId, hold, maxCostUsd }: ScanState): Promise<Backlog> {
-  const { work } = workflow.storeOf(scanId);
-  const plan = await readPlan(work);
-  const { request } = plan;
-  const { batches } = await readCommitted(work, plan);
-  let pending = await unfinishedBatches(work, batches);
-  const bytesDone = sum(batches, bytesOf) - sum(pending, bytesOf);
-  if (request.onlyCandidates || maxCostUsd !== undefined) {
-    const measured = await measureBatches(work, plan, pending);
-    if (maxCostUsd !== undefined)
-      await refuseOverCostLimit(workflow, measured.workload, { scanId, request, maxCostUsd });
-    pending = measured.batches;
+export function writePage(work: FileStore, runId: string, page: number, batches: PendingBatch[]): Promise<void> {
+  return work.write(pathOf(runId, page), jsonBytes(batches));
+}
+
+/** The pages of a resumed scan may be empty, and reading this many takes seconds. */
+const MAX_PAGES_A_ROUND = 100;
+
+/** Follows further pages, until at least `count` batches are pending. */
+export async function refill(work: FileStore, runId: string, backlog: Backlog, count: number): Promise<Backlog> {
+  let { pending, nextPage, waiting } = backlog;
+  const lastPage = Math.min(backlog.pages, nextPage + MAX_PAGES_A_ROUND);
+  while (pending.length < count && nextPage < lastPage) {
+    const page = await requireJson<PendingBatch[]>(work, pathOf(runId, nextPage++));
+    pending = [...pending, ...page].sort((a, b) => (a.id < b.id ? -1 : 1));
+    waiting = nextPage < backlog.pages ? addAmounts(waiting, amountOf(page), -1) : NOTHING;
   }
-  return {
-    openedAt: Date.now(),
-    totalObjects: sum(batches, ({ objects }) => objects),
-    totalBytes: bytesDone + sum(pending, bytesOf),
-    pending,
-    movedAt: Date.now(),
-    held: hold,
-  };
-}
-
-function bytesOf({ bytesToRead }: BatchRef): number {
-  return bytesToRead;
+  return { ...backlog, pending, nextPage, waiting };
 }

@@ -1,5 +1,4 @@
 import { estimateScan, sampleKmsShare } from '../reports/cost/estimate.ts';
-import { HASHER } from '../reports/cost/hasher-model.ts';
 import { formatDollars, PRICES } from '../reports/cost/prices.ts';
 import type { ScanRequest } from '../scan/scan-request.ts';
 import type { Workload } from '../scan/workload.ts';
@@ -32,14 +31,15 @@ export interface CostLimit {
 export async function refuseOverCostLimit(workflow: Workflow, workload: Workload, limit: CostLimit): Promise<void> {
   const { scanId, request, maxCostUsd } = limit;
   const { dollars } = estimateScan(workload, {
-    hashers: HASHER.defaultCount,
+    ...workflow.pace,
     crossRegion: (await foreignRegionOf(workflow, request)) !== undefined,
     kmsShare: await sampleKmsShare(await workflow.connectionFor(request), request.bucket, workload.sample),
   });
   workflow.log.info('Estimated', { scanId, dollars, maxCostUsd });
   if (dollars.total <= maxCostUsd) return;
   const work = `${countOf(workload.objectsToRead, 'object')} (${formatBytes(workload.bytesToRead)})`;
+  const tiering = dollars.tiering > 0 ? ` (${formatDollars(dollars.tiering)} of it for Intelligent-Tiering)` : '';
   throw new ScanError(
-    `Reading ${work} would cost about ${formatDollars(dollars.total)}, which is over "maxCostUsd": ${maxCostUsd}. Nothing was read. To go on without listing again, start an execution with the same input, "scanId": "${scanId}" and a higher "maxCostUsd".`,
+    `Reading ${work} would cost about ${formatDollars(dollars.total)}${tiering}, which is over "maxCostUsd": ${maxCostUsd}. Nothing was read. To go on without listing again, start an execution with the same input, "scanId": "${scanId}" and a higher "maxCostUsd".`,
   );
 }

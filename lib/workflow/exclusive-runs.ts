@@ -1,6 +1,4 @@
 // Keeps scheduled and exclusive scans of one bucket from running at the same time.
-//
-
 import type { FileStore } from '../scan/store/file-store.ts';
 import { requireJson, tryCreate } from '../scan/store/working-files.ts';
 import type { ExecutionInput } from './execution-input.ts';
@@ -14,14 +12,6 @@ const MAX_REDRIVABLE = 10;
  * years.
  */
 const MAX_DELAY_MS = 86_400_000;
-
-export interface ExecutionState {
-  readonly status: string;
-  readonly stoppedAt?: number;
-}
-
-/** Returns undefined for an execution that Step Functions has forgotten, or does not show yet. */
-export type DescribeExecution = (executionArn: string) => Promise<ExecutionState | undefined>;
 
 /** The output of an execution that scanned nothing, because another execution is doing the same work. */
 export interface StoodDown {
@@ -53,7 +43,6 @@ interface OtherRun {
  */
 export async function registerRun(
   workflow: Workflow,
-  describe: DescribeExecution,
   { executionArn, scanId, input }: NewRun,
 ): Promise<StoodDown | Postponed | undefined> {
   const { bucket, prefixes = [''], exclusive, scheduledAt } = input;
@@ -61,7 +50,7 @@ export async function registerRun(
   for (;;) {
     const { registry, replace } = await openRegistry(workflow.recordsOf(bucket));
     if (registry.runs.some((run) => run.executionArn === executionArn)) return undefined;
-    const others = await Promise.all(registry.runs.map((run) => inspect(workflow, describe, run, executionArn)));
+    const others = await Promise.all(registry.runs.map((run) => inspect(workflow, run, executionArn)));
     const refusal = repeatedDelivery(input, registry) ?? (exclusive ? conflictWithOthers(bucket, others) : undefined);
     if (refusal) return refusal;
     const runs = [...worthKeeping(others), { executionArn, scanId, enteredAt: Date.now() }];
@@ -75,14 +64,11 @@ function stateMachineOf(executionArn: string): string {
 }
 
 /** The function may not describe executions of other state machines, so those are judged by their lease alone. */
-async function inspect(
-  workflow: Workflow,
-  describe: DescribeExecution,
-  run: RegisteredRun,
-  ownArn: string,
-): Promise<OtherRun> {
+async function inspect(workflow: Workflow, run: RegisteredRun, ownArn: string): Promise<OtherRun> {
   const state =
-    stateMachineOf(run.executionArn) === stateMachineOf(ownArn) ? await describe(run.executionArn) : undefined;
+    stateMachineOf(run.executionArn) === stateMachineOf(ownArn)
+      ? await workflow.describeExecution(run.executionArn)
+      : undefined;
   if (state?.status === 'SUCCEEDED') return { run, status: state.status, quietAt: 0 };
   const expiry = await leaseExpiry(workflow.storeOf(run.scanId).work);
   const quietAt = Math.max(expiry, state?.stoppedAt ?? run.enteredAt) + HASHER_TIMEOUT_SECONDS * 1000;

@@ -1,11 +1,9 @@
 // The working files that tell users how a scan on the stack is going: its progress, its execution, and why it failed.
-//
 import type { FileStore } from '../scan/store/file-store.ts';
 import { jsonBytes, readJson } from '../scan/store/working-files.ts';
-import { sum } from '../support/collections.ts';
 import { messageOf } from '../support/errors.ts';
 import { sha256Hex } from '../support/sha256.ts';
-import type { Backlog } from './backlog.ts';
+import { addAmounts, amountOf, type Backlog } from './backlog.ts';
 import type { ScanState, Workflow } from './workflow.ts';
 
 export const STATUS_PATH = 'status.json';
@@ -19,19 +17,33 @@ export interface ScanProgress {
   readonly updatedAt: string;
 }
 
-export async function writeStatus(
-  work: FileStore,
-  { totalObjects, totalBytes, pending }: Backlog,
-): Promise<ScanProgress> {
+export async function writeStatus(work: FileStore, { total, waiting, pending }: Backlog): Promise<ScanProgress> {
   const progress = {
-    objects: totalObjects - sum(pending, ({ objects }) => objects),
-    bytes: totalBytes - sum(pending, ({ bytesToRead }) => bytesToRead),
-    totalObjects,
-    totalBytes,
+    ...addAmounts(total, addAmounts(waiting, amountOf(pending)), -1),
+    totalObjects: total.objects,
+    totalBytes: total.bytes,
     updatedAt: new Date().toISOString(),
   };
   await work.write(STATUS_PATH, jsonBytes(progress));
   return progress;
+}
+
+const WARNINGS_PATH = 'warnings.json';
+
+export async function readWarnings(work: FileStore): Promise<string[]> {
+  return (await readJson<string[]>(work, WARNINGS_PATH)) ?? [];
+}
+
+/** Logs a lister's warnings, and leaves them for `start` and `status`. Listers that race have the same ones. */
+export async function noteWarnings(workflow: Workflow, scanId: string, warnings: readonly string[]): Promise<void> {
+  if (warnings.length === 0) return;
+  for (const warning of warnings) workflow.log.warn(warning, { scanId });
+  const { work } = workflow.storeOf(scanId);
+  await work.write(WARNINGS_PATH, jsonBytes([...new Set([...(await readWarnings(work)), ...warnings])]));
+}
+
+export function howToResume(scanId: string): string {
+  return `To resume it, start a new execution with the same input and "scanId": "${scanId}".`;
 }
 
 // Two small working files lead from a scan to its latest execution and back, for `start` and `status`.

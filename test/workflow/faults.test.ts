@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { describe, it } from 'node:test';
 import { sha256Hex } from '../../lib/support/sha256.ts';
-import { MAX_HOPS } from '../../lib/workflow/backlog.ts';
+import { MAX_HOPS } from '../../lib/workflow/batch-messages.ts';
 import { WORK_LIFETIME_DAYS } from '../../lib/workflow/stack-contract.ts';
 import { MAX_ROUNDS, waitAfter } from '../../lib/workflow/steps/reconcile.ts';
 import { send } from '../helpers/fake-s3.ts';

@@ -12,7 +12,7 @@ import { reconcileStep } from '../../lib/workflow/steps/reconcile.ts';
 import { isRetried, Scheduler } from './simulation/scheduler.ts';
 import { SimulatedAws } from './simulation/simulated-aws.ts';
 
-const SETTINGS = { buckets: ['data'], shards: 2, describeExecution: async () => ({ status: 'SUCCEEDED' }) };
+const SETTINGS = { buckets: ['data'], listers: 1 };
 const MAX_EXECUTIONS = 20;
 
 /** Plays the state machine. Now and then it runs a step twice at once, or is stopped. */
@@ -36,7 +36,10 @@ async function execute(scheduler, aws, input, name) {
     state = await invoke((workflow) => reconcileStep(workflow, before));
     await scheduler.sleep(state.waitSeconds * 10);
   }
-  await invoke((workflow) => finishStep(workflow, state));
+  while (!state.manifest) {
+    const before = state;
+    state = await invoke((workflow) => finishStep(workflow, before));
+  }
   return true;
 }
 
@@ -96,6 +99,7 @@ async function simulate(seed) {
   const sometimes = (chance) => (scheduler.chance(0.7) ? chance : 0);
   scheduler.faultRates = { killAtWrite: sometimes(0.12), pause: sometimes(0.02), freeze: sometimes(0.005) };
   const aws = new SimulatedAws(scheduler);
+  aws.pageBatches = scheduler.chance(0.5) ? 1 + scheduler.below(3) : 1000;
   aws.faultRates = { lostMessage: sometimes(0.1), repeatedMessage: sometimes(0.5), passingError: sometimes(0.05) };
   for (let count = scheduler.below(20); count > 0; count--) aws.put(randomKey(scheduler), scheduler.below(20));
   const prefixes = scheduler.chance(0.5) ? ['a/', 'b/'] : undefined;

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { HASHER } from '../../reports/cost/hasher-model.ts';
+import { DEFAULT_MAX_READS_PER_SECOND, sizeFor, USUAL_CONCURRENCY } from '../../reports/cost/hasher-model.ts';
 import type { ConnectionSettings } from '../../s3/connection.ts';
 import type { ReadingOptions } from '../../scan/scan-request.ts';
 import { newCounters } from '../../support/progress.ts';
@@ -22,7 +22,8 @@ import { type CommandContext, ExitCode, runCommand } from '../run-command.ts';
 
 interface EstimateOptions extends ConnectionSettings, SourceOptions, ReadingOptions {
   readonly format: 'table' | 'json';
-  readonly maxHashers: number;
+  readonly maxHashers?: number;
+  readonly maxReadsPerSecond: number;
   readonly crossRegion?: boolean;
 }
 
@@ -32,13 +33,23 @@ export function registerEstimate(program: Command): void {
     .summary('estimate the time and cost of a scan')
     .description('List the sources and model the time and price of a scan on the stack. No object is read.')
     .addArgument(sourceArgument())
-    .option('--max-hashers <n>', "the stack's setting maxHashers", wholeNumber(2, 1000), HASHER.defaultCount)
+    .option(
+      '--max-hashers <n>',
+      "the stack's setting maxHashers (default: as on a usual account)",
+      wholeNumber(2, 1000),
+    )
+    .option(
+      '--max-reads-per-second <n>',
+      "the stack's setting maxReadsPerSecond, 0 for no limit",
+      wholeNumber(0, 1e6),
+      DEFAULT_MAX_READS_PER_SECOND,
+    )
     .option('--cross-region', 'the stack is in another region than the bucket')
     .addOption(formatOption(['table', 'json']))
     .addHelpText(
       'after',
       examples({
-        'A first scan, with 64 hashers': 'estimate s3://photos --max-hashers 64',
+        'A first scan': 'estimate s3://photos',
         'Only what has changed': 'estimate s3://photos --since scan',
       }),
     )
@@ -49,7 +60,13 @@ export function registerEstimate(program: Command): void {
 }
 
 async function estimate(sources: string[], options: EstimateOptions, context: CommandContext): Promise<ExitCode> {
-  const { maxHashers: hashers, crossRegion = false, concurrency } = options;
+  const { maxHashers, maxReadsPerSecond, crossRegion = false, concurrency } = options;
+  const sizing = sizeFor(USUAL_CONCURRENCY, maxReadsPerSecond);
+  const pace = {
+    hashers: maxHashers ?? sizing.hashers,
+    largeHashers: maxHashers ?? sizing.largeHashers,
+    maxReadsPerSecond,
+  };
   const { measureWorkload } = await import('../../scan/workload.ts');
   const { sampleKmsShare } = await import('../../reports/cost/estimate.ts');
   const { estimateFormats } = await import('../../reports/cost/estimate-formats.ts');
@@ -61,7 +78,7 @@ async function estimate(sources: string[], options: EstimateOptions, context: Co
       measureWorkload(connection, { request, counters, concurrency, signal: context.signal, onNotice: say }),
     );
     const kmsShare = await sampleKmsShare(connection, request.bucket, workload.sample);
-    await context.output.write(estimateFormats[options.format](workload, { hashers, crossRegion, kmsShare }));
+    await context.output.write(estimateFormats[options.format](workload, { ...pace, crossRegion, kmsShare }));
   });
   return ExitCode.done;
 }

@@ -26,6 +26,7 @@ import { warnOfUnhashed } from '../shared/scan-input.ts';
 interface HashOptions extends ConnectionSettings, SourceOptions, ReadingOptions {
   readonly out: string;
   readonly threads?: number;
+  readonly maxReadsPerSecond?: number;
 }
 
 export function registerHash(program: Command): void {
@@ -38,6 +39,11 @@ export function registerHash(program: Command): void {
     .addArgument(sourceArgument())
     .requiredOption('--out <scan>', 'where to write the scan: a folder, or s3://BUCKET/PREFIX (required)', nonEmpty)
     .option('--threads <n>', 'maximum number of hashing threads (default: up to one per core)', wholeNumber(1, 1024))
+    .option(
+      '--max-reads-per-second <n>',
+      'leave the rest of what the bucket can serve to others (default: no limit)',
+      wholeNumber(0, 1e6),
+    )
     .addHelpText(
       'after',
       examples({
@@ -53,6 +59,7 @@ export function registerHash(program: Command): void {
 
 async function hash(sources: string[], options: HashOptions, context: CommandContext): Promise<ExitCode> {
   const { signal } = context;
+  const { maxReadsPerSecond } = options;
   const counters = newCounters();
   const began = performance.now();
   context.whenInterrupted(
@@ -64,7 +71,7 @@ async function hash(sources: string[], options: HashOptions, context: CommandCon
     const request = requestOf(await sourceOf(connection, sources, options), options);
     const workerPool = { threads: options.threads ?? availableParallelism(), connection: connectionOptions(options) };
     return withProgress({ label: 'Hashing', counters }, () =>
-      scanInto(options.out, { connection, request, counters, workerPool, signal, onNotice: say }),
+      scanInto(options.out, { connection, request, counters, workerPool, maxReadsPerSecond, signal, onNotice: say }),
     );
   });
 

@@ -3,7 +3,7 @@ import { countFailures } from '../../scan/format/manifest.ts';
 import { readJson } from '../../scan/store/working-files.ts';
 import { BucketsumError, messageOf } from '../../support/errors.ts';
 import { countOf, formatBytes, formatCount, formatTime } from '../../support/format.ts';
-import { type ScanProgress, STATUS_PATH, scanOfExecution } from '../../workflow/scan-status.ts';
+import { readWarnings, type ScanProgress, STATUS_PATH, scanOfExecution } from '../../workflow/scan-status.ts';
 import type { ScanSummary } from '../../workflow/steps/finish.ts';
 import { say, warn } from '../output/messages.ts';
 import { type ShownProgress, withProgress } from '../output/progress.ts';
@@ -25,6 +25,7 @@ export interface ScanStatus extends Execution {
 export class ScanWatcher {
   readonly #deployment: Deployment;
   readonly #executionArn: string;
+  readonly #shownWarnings = new Set<string>();
   #scanId: string | undefined;
   #progress: ScanProgress | undefined;
   #warned = false;
@@ -67,7 +68,13 @@ export class ScanWatcher {
   async #readProgress(): Promise<void> {
     const { workOf } = this.#deployment;
     this.#scanId ??= await scanOfExecution(workOf, this.#executionArn);
-    if (this.#scanId) this.#progress = await readJson<ScanProgress>(workOf(this.#scanId), STATUS_PATH);
+    if (!this.#scanId) return;
+    const work = workOf(this.#scanId);
+    this.#progress = await readJson<ScanProgress>(work, STATUS_PATH);
+    for (const warning of await readWarnings(work)) {
+      if (!this.#shownWarnings.has(warning)) warn(warning);
+      this.#shownWarnings.add(warning);
+    }
   }
 
   #counters(): ShownProgress {

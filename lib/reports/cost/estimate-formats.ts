@@ -1,6 +1,12 @@
 import type { Saving, Workload } from '../../scan/workload.ts';
 import { countOf, formatBytes, formatCount, formatDuration } from '../../support/format.ts';
-import { type Assumptions, batchOperationsDollars, estimateScan, internetDollars } from './estimate.ts';
+import {
+  type Assumptions,
+  type Bottleneck,
+  batchOperationsDollars,
+  estimateScan,
+  internetDollars,
+} from './estimate.ts';
 import { formatDollars, PRICES } from './prices.ts';
 
 const SAVINGS: Record<Saving, readonly [label: string, note?: string]> = {
@@ -10,6 +16,12 @@ const SAVINGS: Record<Saving, readonly [label: string, note?: string]> = {
   excluded: ['Infrequent access', '--include-infrequent-access reads them'],
   archived: ['Archived', 'read only if restored'],
   unavailable: ['Missing or denied'],
+};
+
+const BOTTLENECKS: Record<Bottleneck, string> = {
+  hashers: 'the hashers',
+  maxReadsPerSecond: 'maxReadsPerSecond',
+  store: "S3's rate for one prefix",
 };
 
 function amountLine(label: string, objects: string, bytes: string, note = ''): string {
@@ -31,15 +43,16 @@ function amounts(workload: Workload): string[] {
 }
 
 function table(workload: Workload, assumptions: Assumptions): string {
-  const { seconds, dollars } = estimateScan(workload, assumptions);
+  const { seconds, bottleneck, dollars } = estimateScan(workload, assumptions);
   const price = (label: string, amount: number): string => `  ${label.padEnd(30)}${formatDollars(amount).padStart(12)}`;
   return [
     ...amounts(workload),
     '',
-    `On the stack, with ${countOf(assumptions.hashers, 'hasher')}: about ${formatDuration(seconds * 1000)}`,
+    `On the stack, with ${countOf(assumptions.hashers, 'hasher')}: about ${formatDuration(seconds * 1000)}, limited by ${BOTTLENECKS[bottleneck]}`,
     price('Requests', dollars.requests),
     price('Lambda', dollars.lambda),
     price('Retrieval', dollars.retrieval),
+    ...(dollars.tiering > 0 ? [price('Intelligent-Tiering, at most', dollars.tiering)] : []),
     price('Transfer', dollars.transfer),
     price('KMS', dollars.kms),
     price('Total', dollars.total),

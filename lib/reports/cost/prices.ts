@@ -17,6 +17,8 @@ export const PRICES = {
     ONEZONE_IA: { perGet: 0.001 / 1000, retrievalPerGb: 0.01 },
     GLACIER_IR: { perGet: 0.01 / 1000, retrievalPerGb: 0.03 },
   },
+  /** The frequent tier of Intelligent-Tiering costs as much as S3 Standard. */
+  tieredPerGbMonth: { infrequent: 0.0125, archiveInstant: 0.004 },
   betweenRegionsPerGb: 0.02,
   toInternetPerGb: 0.09,
   perKmsRequest: 0.03 / 10_000,

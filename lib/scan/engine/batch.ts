@@ -3,7 +3,7 @@ import type { KeyRange } from '../../keys/ranges.ts';
 import { sum } from '../../support/collections.ts';
 import { sha256Hex } from '../../support/sha256.ts';
 import { type BatchItem, bytesToRead, maxBytesToRead } from '../read-policy.ts';
-import { type FileStore, listAll } from '../store/file-store.ts';
+import type { FileStore } from '../store/file-store.ts';
 import { damagedWorkingFile, jsonBytes, requireFile } from '../store/working-files.ts';
 
 export interface BatchLimits {
@@ -14,6 +14,9 @@ export interface BatchLimits {
 
 export const BATCH_LIMITS: BatchLimits = { objects: 2000, bytes: 1e9 };
 
+/** Larger batches need fewer working files, which cost money on the stack. An object above the limit counts as large. */
+export const STACK_BATCH_LIMITS: BatchLimits = { objects: 2000, bytes: 2e9 };
+
 /** All the objects in one key range, in key order. */
 export interface Batch {
   readonly range: KeyRange;
@@ -22,16 +25,16 @@ export interface Batch {
 
 /** What a checkpoint records about a batch. */
 export interface BatchRef {
-  /** The id starts with the time of writing, so ids sort roughly in the order in which batches are hashed. */
+  /** The id starts with the position of its checkpoint, so that the batches of a page are neighbours in a listing. */
   readonly id: string;
   readonly objects: number;
   readonly bytesToRead: number;
 }
 
 /** Writes a batch file. The batch is no part of the scan until a checkpoint names it. */
-export async function writeBatch(work: FileStore, batch: Batch): Promise<BatchRef> {
+export async function writeBatch(work: FileStore, batch: Batch, position: number): Promise<BatchRef> {
   const contents = jsonBytes(batch);
-  const id = `${Date.now().toString(36).padStart(9, '0')}-${checksumOf(contents)}`;
+  const id = `${String(position).padStart(8, '0')}-${checksumOf(contents)}`;
   await work.write(batchPath(id), contents);
   return { id, objects: batch.items.length, bytesToRead: sum(batch.items, bytesToRead) };
 }
@@ -42,9 +45,11 @@ export async function readBatch(work: FileStore, id: string): Promise<Batch> {
   return JSON.parse(contents.toString()) as Batch;
 }
 
-/** Returns the ids of all batch files, including those that no checkpoint names. */
-export async function listBatchIds(work: FileStore): Promise<string[]> {
-  return (await listAll(work, 'batches/')).map((path) => path.replace(/^batches\/|\.json$/g, ''));
+/** Returns the ids of the first batch files, including those that no checkpoint names. */
+export async function listBatchIds(work: FileStore, most: number): Promise<string[]> {
+  const ids: string[] = [];
+  for await (const path of work.list('batches/')) if (ids.push(path.replace(/^batches\/|\.json$/g, '')) === most) break;
+  return ids;
 }
 
 function batchPath(id: string): string {

@@ -20,24 +20,18 @@ export function checkpointsOf(work: FileStore, shard: number): AppendOnlyLog<Che
   return new AppendOnlyLog(work, `checkpoints/${shard}/`);
 }
 
-/** Returns everything that the listers have committed so far. The batches are sorted by id. */
-export async function readCommitted(
-  work: FileStore,
-  plan: Plan,
-): Promise<{ batches: BatchRef[]; covered: KeyRange[] }> {
+/** Returns all batches that the listers have committed so far, sorted by id. The stack reads pages of them instead. */
+export async function readCommitted(work: FileStore, plan: Plan): Promise<BatchRef[]> {
   const logs = plan.shards.map((_, shard) => checkpointsOf(work, shard));
   const entries = await mapConcurrently(logs, PARALLEL_READS, async (log) =>
     Array.from({ length: await log.length() }, (_, position) => ({ log, position })),
   );
-  const checkpoints = await mapConcurrently(entries.flat(), PARALLEL_READS, async ({ log, position }) => {
-    // `remaining` can be long and is not needed, so it is dropped at once.
-    const { batches, covered } = await log.read(position);
-    return { batches, covered };
-  });
-  return {
-    batches: checkpoints.flatMap(({ batches }) => batches).sort((a, b) => (a.id < b.id ? -1 : 1)),
-    covered: checkpoints.flatMap(({ covered }) => covered),
-  };
+  const batches = await mapConcurrently(
+    entries.flat(),
+    PARALLEL_READS,
+    async ({ log, position }) => (await log.read(position)).batches,
+  );
+  return batches.flat().sort((a, b) => (a.id < b.id ? -1 : 1));
 }
 
 /**

@@ -5,6 +5,7 @@ import type { ListedVersion, ObjectReader, ObjectVersion } from '../../s3/object
 import { isListedVersion } from '../../s3/reply-checks.ts';
 import { objectError, reasonOf, type S3Error } from '../../s3/s3-error.ts';
 import type { ProgressCounters } from '../../support/progress.ts';
+import { RateLimiter } from '../../support/rate-limiter.ts';
 import { type CreateResumableSha256, NativeSha256, type Sha256 } from '../../support/sha256.ts';
 import type { HashedRow, Row, UnhashedRow } from '../format/rows.ts';
 
@@ -16,7 +17,16 @@ export interface HashContext {
   readonly bucket: string;
   /** Bytes are counted as they arrive. */
   readonly counters: Pick<ProgressCounters, 'bytes'>;
+  readonly rateLimiter?: RateLimiter;
   readonly signal: AbortSignal;
+}
+
+/** A hasher may catch up on the time that it spends between two batches, but no more. */
+const BURST_SECONDS = 0.25;
+
+/** Returns the limiter for this many reads a second. Without a number, or with 0, there is no limit. */
+export function readLimiterOf(readsPerSecond: number | undefined): RateLimiter | undefined {
+  return readsPerSecond ? RateLimiter.of(readsPerSecond, BURST_SECONDS) : undefined;
 }
 
 /** A key, and whatever a listing has said about its object. */
@@ -58,7 +68,7 @@ export async function hashObject(
   resume?: ResumeOptions,
 ): Promise<Row | Interrupted> {
   const { key } = listed;
-  const { reader, bucket, counters, signal } = context;
+  const { reader, bucket, counters, rateLimiter, signal } = context;
   let from = resume?.from;
   for (let restarts = from?.restarts ?? 0; ; restarts++) {
     const hash: Sha256 = resume ? await resume.createHash(from?.state) : new NativeSha256();
@@ -76,7 +86,8 @@ export async function hashObject(
     };
 
     try {
-      const version = await reader.read({ bucket, key, listed, etag: from?.etag, offset: from?.offset, signal }, sink);
+      const request = { bucket, key, listed, etag: from?.etag, offset: from?.offset, rateLimiter, signal };
+      const version = await reader.read(request, sink);
       return hashedRow(key, hash.hex(), version);
     } catch (failure) {
       // If the signal came just after the last byte, the digest is complete and there is no range left to resume.
@@ -98,12 +109,12 @@ export async function hashObject(
 
 /** Sends a HEAD for the store's own SHA-256 of the whole object. Returns undefined if the store holds none. */
 export async function readStoredChecksum(
-  { reader, bucket, signal }: HashContext,
+  { reader, bucket, rateLimiter, signal }: HashContext,
   listed: ObjectToHash,
 ): Promise<Row | Interrupted | undefined> {
   const { key } = listed;
   try {
-    const head = await reader.head({ bucket, key, listed, signal });
+    const head = await reader.head({ bucket, key, listed, rateLimiter, signal });
     return head.sha256 ? hashedRow(key, head.sha256, head) : undefined;
   } catch (failure) {
     const error = signal.aborted ? undefined : objectError(failure);

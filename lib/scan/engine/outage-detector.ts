@@ -9,6 +9,7 @@ import type { HashContext } from './hash-object.ts';
 
 export const MAX_CONSECUTIVE_FAILURES = 25;
 /** The store counts as down only after this many batches, and this many objects of each, have been tried. */
+const LISTED_BATCHES = 10_000;
 const SAMPLED_BATCHES = 6;
 const SAMPLED_OBJECTS = 4;
 
@@ -61,7 +62,7 @@ export class OutageDetector {
 
   /** The sample includes objects that an earlier scan hashed, because a rescan may have only broken ones left to read. */
   async #sample(): Promise<BatchItem[]> {
-    const ids = sampleEvenly(await listBatchIds(this.#work), SAMPLED_BATCHES);
+    const ids = sampleEvenly(await listBatchIds(this.#work, LISTED_BATCHES), SAMPLED_BATCHES);
     const batches = await Promise.all(ids.map((id) => readBatch(this.#work, id)));
     const mayBeRead = ({ key, row, storageClass }: BatchItem): boolean =>
       !this.#failing.has(key) && !storageClass && (!row || isHashed(row));

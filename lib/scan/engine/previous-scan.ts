@@ -44,7 +44,6 @@ export class PreviousScan {
   /** With `forceRead`, an earlier digest is not reused if it may have come from a stored checksum. */
   readonly #distrusted: 'none' | 'with-checksum' | 'all';
   readonly #warn: ((message: string) => void) | undefined;
-  readonly #warned = new Set<string>();
 
   constructor(scan: Scan, { forceRead, inventory }: ScanRequest, warn?: (message: string) => void) {
     const { everyDigestRead, bytes, bytesRead } = scan.manifest;
@@ -73,22 +72,17 @@ export class PreviousScan {
 
   #canReuse(row: HashedRow, { size, etag, lastModified, hasSha256 }: ListedObject): boolean {
     if (etag === '') {
-      this.#warnOnce(WARNINGS.noEtag);
+      this.#warn?.(WARNINGS.noEtag);
       return false;
     }
     if (!isSameTime(row.lastModified, lastModified)) return false;
     if (row.etag !== etag || row.size !== size) {
-      if (row.etag === '' || isSameEtag(row.etag, etag)) this.#warnOnce(WARNINGS.listedDifferently);
+      if (row.etag === '' || isSameEtag(row.etag, etag)) this.#warn?.(WARNINGS.listedDifferently);
       return false;
     }
     const isDistrusted = this.#distrusted === 'all' || (this.#distrusted === 'with-checksum' && hasSha256);
-    if (isDistrusted) this.#warnOnce(WARNINGS.neverDownloaded);
+    if (isDistrusted) this.#warn?.(WARNINGS.neverDownloaded);
     return !isDistrusted;
-  }
-
-  #warnOnce(message: string): void {
-    if (!this.#warned.has(message)) this.#warn?.(message);
-    this.#warned.add(message);
   }
 
   /** Returns the rows of the part whose keys surround this one, or no rows if there is no such part. */

@@ -1,7 +1,7 @@
 // How the rows of a batch become files of the scan, exactly once. An attempt that has all the rows writes them as one
 // working file, the outcome, and only the first such write succeeds. The CSV files are then copied out of that outcome,
 // so every attempt writes the same bytes even if the bucket changes in between. The receipt is written last.
-import { sum } from '../../support/collections.ts';
+import { countLeading, sum } from '../../support/collections.ts';
 import { sha256Hex } from '../../support/sha256.ts';
 import { countReasons, type ReasonCounts, type ScanFile } from '../format/manifest.ts';
 import {
@@ -89,17 +89,23 @@ export async function publishOutcome(
   return receipt;
 }
 
-/**
- * Returns the batches that have no receipt. They must be sorted by id, so that only the receipts between the first
- * and the last of them need to be listed.
- */
+/** After this many receipts of other batches, it is cheaper to begin a new listing at the next batch. */
+const MAX_SKIPPED_RECEIPTS = 1000;
+
+/** Returns the batches that have no receipt. They must be sorted by id, so that only receipts near them are listed. */
 export async function unfinishedBatches<T extends BatchRef>(work: FileStore, batches: readonly T[]): Promise<T[]> {
-  const [first, last] = [batches[0], batches.at(-1)];
-  if (!first || !last) return [];
   const unfinished = new Map(batches.map((batch) => [receiptPath(batch.id), batch]));
-  for await (const path of work.list('receipts/', `receipts/${first.id}`)) {
-    unfinished.delete(path);
-    if (path >= receiptPath(last.id)) break;
-  }
+  const paths = [...unfinished.keys()];
+  /** Returns the index of the first batch that the listing has not reached. */
+  const listFrom = async (first: number): Promise<number> => {
+    let skipped = 0;
+    for await (const path of work.list('receipts/', `receipts/${batches[first]?.id}`)) {
+      skipped = unfinished.delete(path) ? 0 : skipped + 1;
+      const isPastAll = path >= (paths.at(-1) ?? '');
+      if (isPastAll || skipped === MAX_SKIPPED_RECEIPTS) return countLeading(paths, (other) => other <= path);
+    }
+    return paths.length;
+  };
+  for (let next = 0; next < paths.length; ) next = await listFrom(next);
   return [...unfinished.values()];
 }

@@ -5,8 +5,7 @@ import type { BatchItem } from '../read-policy.ts';
 import type { Plan } from '../steps/plan.ts';
 import type { FileStore } from '../store/file-store.ts';
 import { PARALLEL_READS, requireFile } from '../store/working-files.ts';
-import { readBatch } from './batch.ts';
-import { readCommitted } from './checkpoints.ts';
+import { type BatchRef, readBatch } from './batch.ts';
 
 const SHARED_SIZES_PATH = 'shared-sizes.gz';
 /** Smaller sizes are kept in a bitmap. Larger ones fit in a set, since a terabyte holds at most 15,000 such objects. */
@@ -24,15 +23,8 @@ export function skipUniqueSizes(items: readonly BatchItem[], shared: SizeSet | u
   });
 }
 
-/** Reads every batch of a fully listed scan, and saves the sizes that occur more than once, unless that has been done. */
-export async function writeSharedSizes(work: FileStore, plan: Plan, signal?: AbortSignal): Promise<void> {
-  if (await work.read(SHARED_SIZES_PATH)) return;
-  const finder = new SharedSizeFinder();
-  await mapConcurrently((await readCommitted(work, plan)).batches, PARALLEL_READS, async ({ id }) => {
-    signal?.throwIfAborted();
-    for (const { size } of (await readBatch(work, id)).items) finder.add(size);
-  });
-  await work.create(SHARED_SIZES_PATH, finder.shared.toBytes());
+export async function hasSharedSizes(work: FileStore): Promise<boolean> {
+  return (await work.read(SHARED_SIZES_PATH)) !== undefined;
 }
 
 /** Returns undefined unless the scan has `onlyCandidates`. */
@@ -42,11 +34,34 @@ export async function readSharedSizes(work: FileStore, { request }: Plan): Promi
 
 /** Finds exactly which sizes occur more than once, among any number of objects. */
 export class SharedSizeFinder {
-  readonly shared = new SizeSet();
-  readonly #seen = new SizeSet();
+  readonly shared: SizeSet;
+  readonly #seen: SizeSet;
+
+  /** It can go on from what `suspend` returned. */
+  constructor(suspended?: string) {
+    const [shared, seen] = suspended?.split(' ').map((text) => SizeSet.fromBytes(Buffer.from(text, 'base64'))) ?? [];
+    this.shared = shared ?? new SizeSet();
+    this.#seen = seen ?? new SizeSet();
+  }
 
   add(size: number): void {
     (this.#seen.has(size) ? this.shared : this.#seen).add(size);
+  }
+
+  async addBatches(work: FileStore, batches: readonly BatchRef[], signal?: AbortSignal): Promise<void> {
+    await mapConcurrently(batches, PARALLEL_READS, async ({ id }) => {
+      signal?.throwIfAborted();
+      for (const { size } of (await readBatch(work, id)).items) this.add(size);
+    });
+  }
+
+  suspend(): string {
+    return [this.shared, this.#seen].map((sizes) => sizes.toBytes().toString('base64')).join(' ');
+  }
+
+  /** Saves the shared sizes for the hashers. All batches of the scan must have been added. */
+  async save(work: FileStore): Promise<void> {
+    await work.create(SHARED_SIZES_PATH, this.shared.toBytes());
   }
 }
 

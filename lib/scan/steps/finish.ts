@@ -2,9 +2,9 @@
 import { compareKeys } from '../../keys/order.ts';
 import { sum } from '../../support/collections.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
-import { ScanError } from '../../support/errors.ts';
 import type { BatchRef } from '../engine/batch.ts';
-import { readCommitted, subtractRanges } from '../engine/checkpoints.ts';
+import { PAGE_BATCHES, type PageStart, readBatchPage } from '../engine/batch-pages.ts';
+import { continueManifest, type ManifestDraft, saveFileRun } from '../engine/large-manifest.ts';
 import { type Receipt, receiptPath } from '../engine/receipts.ts';
 import {
   addReasonCounts,
@@ -21,17 +21,61 @@ import type { FileStore, ScanStore } from '../store/file-store.ts';
 import { damagedWorkingFile, PARALLEL_READS, requireJson } from '../store/working-files.ts';
 import { observedAtOfPlan, type Plan } from './plan.ts';
 
-/** Throws unless the checkpoints cover the plan without gap or overlap, and every batch has a complete receipt. */
-export async function finishScan({ results, work }: ScanStore, plan: Plan, now = Date.now()): Promise<Manifest> {
-  const { batches, covered } = await readCommitted(work, plan);
-  const [gap] = subtractRanges(plan.shards.flat(), covered);
-  if (gap) throw new ScanError(`The scan at ${results.location} has not listed the keys in ${JSON.stringify(gap)}.`);
-  const receipts = await mapConcurrently(batches, PARALLEL_READS, (batch) => readCheckedReceipt(work, batch));
+type Totals = Pick<Manifest, 'objects' | 'hashed' | 'bytes' | 'bytesRead' | 'unhashed'>;
 
-  const manifest = manifestOf(plan, receipts, now);
-  if (await results.create(MANIFEST_PATH, formatManifest(manifest))) return manifest;
-  // Another run has written the manifest first, and its manifest is the one that counts.
-  return (await readManifest(results)) ?? manifest;
+/** How far the step has come with a scan of several pages. It is JSON, so that another process can go on from it. */
+export interface FinishProgress {
+  readonly totals: Totals;
+  /** The next page of batches to check. After the last, the manifest is written. */
+  readonly next?: PageStart;
+  readonly draft: ManifestDraft;
+  readonly finishedAt: number;
+}
+
+export interface FinishOptions {
+  readonly now: number;
+  readonly pageBatches?: number;
+}
+
+/** Throws unless the checkpoints cover the plan without gap or overlap, and every batch has a complete receipt. */
+export async function finishScan(store: ScanStore, plan: Plan, options: FinishOptions): Promise<Manifest> {
+  let result = await continueFinish(store, plan, options);
+  while (!isFinished(result)) result = await continueFinish(store, plan, options, result);
+  return result;
+}
+
+export function isFinished(result: Manifest | FinishProgress): result is Manifest {
+  return 'status' in result;
+}
+
+/** Does a bounded share of `finishScan`. A scan with one page of batches needs only one call. */
+export async function continueFinish(
+  store: ScanStore,
+  plan: Plan,
+  { now, pageBatches = PAGE_BATCHES }: FinishOptions,
+  before?: FinishProgress,
+): Promise<Manifest | FinishProgress> {
+  const { results, work } = store;
+  if (before && !before.next) {
+    const manifest = manifestOf(plan, before.totals, before.finishedAt);
+    const draft = await continueManifest(store, manifest, before.draft, pageBatches);
+    return typeof draft === 'boolean' ? winnerOf(results, manifest, draft) : { ...before, draft };
+  }
+
+  const { batches, next } = await readBatchPage(work, plan, pageBatches, before?.next);
+  const receipts = await mapConcurrently(batches, PARALLEL_READS, (batch) => readCheckedReceipt(work, batch));
+  const files = receipts.flatMap((receipt) => receipt.files).sort((a, b) => compareKeys(a.firstKey, b.firstKey));
+  const counted = receipts.map((receipt): Totals => ({ ...receipt, ...countRows(receipt.files) }));
+  const totals = addTotals(before ? [before.totals, ...counted] : counted);
+  if (before || next) return { totals, next, draft: await saveFileRun(work, files, before?.draft), finishedAt: now };
+
+  const manifest = manifestOf(plan, totals, now);
+  return winnerOf(results, manifest, await results.create(MANIFEST_PATH, formatManifest({ ...manifest, files })));
+}
+
+/** If another run has written the manifest first, its manifest is the one that counts. */
+async function winnerOf(results: FileStore, ours: Manifest, wasCreated: boolean): Promise<Manifest> {
+  return wasCreated ? ours : ((await readManifest(results)) ?? ours);
 }
 
 async function readCheckedReceipt(work: FileStore, { id, objects }: BatchRef): Promise<Receipt> {
@@ -41,24 +85,30 @@ async function readCheckedReceipt(work: FileStore, { id, objects }: BatchRef): P
   return receipt;
 }
 
-function manifestOf(plan: Plan, receipts: readonly Receipt[], now: number) {
-  const { request, endpoint, everyDigestRead } = plan;
-  const files = receipts.flatMap((receipt) => receipt.files).sort((a, b) => compareKeys(a.firstKey, b.firstKey));
+function addTotals(all: readonly Totals[]): Totals {
   return {
-    formatVersion: FORMAT_VERSION as 1,
-    status: 'complete' as const,
+    objects: sum(all, ({ objects }) => objects),
+    hashed: sum(all, ({ hashed }) => hashed),
+    bytes: sum(all, ({ bytes }) => bytes),
+    bytesRead: sum(all, ({ bytesRead }) => bytesRead),
+    unhashed: addReasonCounts(all),
+  };
+}
+
+function manifestOf(plan: Plan, { unhashed, ...totals }: Totals, now: number): Manifest {
+  const { request, endpoint, everyDigestRead } = plan;
+  return {
+    formatVersion: FORMAT_VERSION,
+    status: 'complete',
     bucket: request.bucket,
     ...(endpoint && { endpoint }),
     coverage: coverageOf(request),
     listingStartedAt: observedAtOfPlan(plan),
     finishedAt: new Date(now).toISOString(),
-    ...countRows(files),
-    bytes: sum(receipts, ({ bytes }) => bytes),
-    bytesRead: sum(receipts, ({ bytesRead }) => bytesRead),
+    ...totals,
     ...(everyDigestRead && { everyDigestRead }),
-    unhashed: addReasonCounts(receipts),
+    unhashed,
     request,
-    files,
   };
 }
 

@@ -38,7 +38,7 @@ export interface Hasher extends HashContext {
 
 export async function createHasher(
   plan: Plan,
-  options: Pick<Hasher, 'store' | 'reader' | 'counters' | 'signal' | 'resumable'>,
+  options: Pick<Hasher, 'store' | 'reader' | 'counters' | 'signal' | 'resumable' | 'rateLimiter'>,
 ): Promise<Hasher> {
   const context = { ...options, bucket: plan.request.bucket };
   return {

@@ -6,18 +6,21 @@ import type { Connection } from '../../s3/connection.ts';
 import { compileFilter } from '../../sources/filter.ts';
 import { filtered, type OpenOptions } from '../../sources/open-source.ts';
 import type { ObjectSource } from '../../sources/source.ts';
+import { inChunksOf } from '../../support/collections.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 import { ScanError } from '../../support/errors.ts';
 import { type Batch, BatchCutter, type BatchLimits, type BatchRef, writeBatch } from '../engine/batch.ts';
 import { checkpointsOf, subtractRanges } from '../engine/checkpoints.ts';
 import { openPreviousScan } from '../engine/previous-scan.ts';
-import { type BatchItem, toBatchItem } from '../read-policy.ts';
+import { type BatchItem, mayLeaveColdTier, TIERING_WARNING, toBatchItem } from '../read-policy.ts';
 import type { FileStore } from '../store/file-store.ts';
 import type { Plan } from './plan.ts';
 
 /** A checkpoint is written when it has this many batches, or when it has one and the interval has passed. */
 const BATCHES_PER_CHECKPOINT = 10;
 const CHECKPOINT_INTERVAL_MS = 1000;
+/** One span of large objects can make a thousand batches, and a page of batches ends only between checkpoints. */
+const MAX_BATCHES_PER_CHECKPOINT = 64;
 
 export interface ShardListing {
   readonly work: FileStore;
@@ -26,7 +29,7 @@ export interface ShardListing {
   readonly source: ItemSource;
   readonly limits: BatchLimits;
   /** Receives batches after their checkpoint. If a crash comes in between, the checkpoint still names them. */
-  readonly enqueue: (batches: readonly BatchRef[]) => void | Promise<void>;
+  readonly enqueue: (batches: readonly BatchRef[], position: number) => void | Promise<void>;
   /** When this signal aborts, the lister commits what it has listed and returns. */
   readonly pause: AbortSignal;
 }
@@ -46,11 +49,13 @@ export async function listShard(listing: ShardListing): Promise<ShardOutcome> {
   let position = next;
   for await (const group of batchesByCheckpoint(listing, remaining)) {
     const nonEmpty = group.filter(({ items }) => items.length > 0);
-    const batches = await mapConcurrently(nonEmpty, BATCHES_PER_CHECKPOINT, (batch) => writeBatch(work, batch));
+    const batches = await mapConcurrently(nonEmpty, BATCHES_PER_CHECKPOINT, (batch) =>
+      writeBatch(work, batch, position),
+    );
     const covered = group.map(({ range }) => range);
     remaining = subtractRanges(remaining, covered);
-    if (!(await checkpoints.append(position++, { batches, covered, remaining }))) return 'overtaken';
-    await enqueue(batches);
+    if (!(await checkpoints.append(position, { batches, covered, remaining }))) return 'overtaken';
+    await enqueue(batches, position++);
   }
   return remaining.length === 0 ? 'done' : 'paused';
 }
@@ -68,14 +73,14 @@ async function* batchesByCheckpoint(listing: ShardListing, ranges: readonly KeyR
       if (pause.aborted) break;
       const needed = performance.now() < dueAt ? BATCHES_PER_CHECKPOINT : 1;
       if (group.length < needed) continue;
-      yield group.splice(0);
+      yield* inChunksOf(MAX_BATCHES_PER_CHECKPOINT, [group.splice(0)]);
       dueAt = performance.now() + CHECKPOINT_INTERVAL_MS;
     }
   } catch (error) {
     if (!pause.aborted) throw error;
   }
   group.push(...cutter.flush());
-  if (group.length > 0) yield group;
+  yield* inChunksOf(MAX_BATCHES_PER_CHECKPOINT, [group]);
 }
 
 /** A source with the scan's filter, read policy and earlier scan applied to it. */
@@ -93,13 +98,18 @@ export async function itemSourceOf(
 ): Promise<ItemSource> {
   // A filter's ages count back from the start of the scan, so that they mean the same when the scan is resumed.
   const matcher = request.filter && compileFilter(request.filter, Date.parse(startedAt));
-  const warn = (message: string): void => onNotice?.(message, 'warning');
+  const warned = new Set<string>();
+  const warn = (message: string): void => {
+    if (!warned.has(message)) onNotice?.(message, 'warning');
+    warned.add(message);
+  };
   const previousScan = previous ? await openPreviousScan(connection, previous, request, warn) : undefined;
   return {
     spans: filtered(source, matcher).spans,
     async itemsOf({ objects, unavailable = [] }) {
       const unchanged = await previousScan?.unchangedRows(objects);
       const items = objects.map((object, index) => toBatchItem(object, request, unchanged?.[index]));
+      if (items.some(mayLeaveColdTier)) warn(TIERING_WARNING);
       if (unavailable.length === 0) return items;
       const failed = unavailable.map(({ key, reason }) => ({ key, size: 0, row: { key, reason, detail: '' } }));
       return [...items, ...failed].sort((a, b) => compareKeys(a.key, b.key));

@@ -28,7 +28,7 @@ export async function openStore(location: string, connect: Connect): Promise<Sca
  */
 export async function deleteWorkingFiles(location: string): Promise<void> {
   if (isS3Uri(location)) return;
-  for (const folder of ['batches', 'outcomes', 'progress', DRAFTS]) {
+  for (const folder of ['batches', 'outcomes', 'progress', 'file-runs', DRAFTS]) {
     // A failure is ignored, because the scan is complete and may be on a read-only disk by now.
     await rm(join(location, 'work', folder), { recursive: true, force: true }).catch(() => undefined);
   }

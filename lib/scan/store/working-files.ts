@@ -1,7 +1,7 @@
 // Reading and writing a scan's working files. There are no locks: every race is decided by a write that succeeds only
 // if its file does not exist yet.
 import { ScanError } from '../../support/errors.ts';
-import { type FileStore, listAll } from './file-store.ts';
+import type { FileStore } from './file-store.ts';
 
 /** How many working files are read at once. */
 export const PARALLEL_READS = 32;
@@ -65,16 +65,27 @@ export class AppendOnlyLog<T> {
     this.#folder = folder;
   }
 
+  /** This takes a few reads however long the log is. Most logs are empty, and one read shows that. */
   async length(): Promise<number> {
-    return (await listAll(this.#store, this.#folder)).length;
+    return (await this.tail()).next;
   }
 
   /** Returns the newest entry, and the position at which to append. */
   async tail(): Promise<{ readonly last?: T; readonly next: number }> {
-    // Most logs are empty, and a GET shows that for a twelfth of the price of a LIST.
-    if ((await readJson(this.#store, this.#pathOf(0))) === undefined) return { next: 0 };
-    const next = await this.length();
-    return { last: await this.read(next - 1), next };
+    let last: T | undefined;
+    // The entries before `next` exist, and the one at `free` does not. The steps double until one is found, then halve.
+    let [next, free] = [0, Number.POSITIVE_INFINITY];
+    while (next < free) {
+      const position = Math.min(2 * next, Math.floor((next + free) / 2));
+      const entry = await this.find(position);
+      if (entry === undefined) free = position;
+      else [last, next] = [entry, position + 1];
+    }
+    return { last, next };
+  }
+
+  find(position: number): Promise<T | undefined> {
+    return readJson<T>(this.#store, this.#pathOf(position));
   }
 
   read(position: number): Promise<T> {

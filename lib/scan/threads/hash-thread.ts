@@ -5,12 +5,13 @@ import type { RequestReport } from '../../s3/connection.ts';
 import { AsyncQueue } from '../../support/concurrency.ts';
 import { BucketsumError, messageOf } from '../../support/errors.ts';
 import { newCounters } from '../../support/progress.ts';
+import { RateLimiter } from '../../support/rate-limiter.ts';
 import { openStore } from '../store/open-store.ts';
 import { hashOnThisThread, type MessageFromThread, type MessageToThread, type ThreadSetup } from './worker-pool.ts';
 
 const PROGRESS_INTERVAL_MS = 200;
 
-const { settings, location, plan, reportsRequests }: ThreadSetup = workerData;
+const { settings, location, plan, reportsRequests, readRate }: ThreadSetup = workerData;
 const send = (message: MessageFromThread): void => parentPort?.postMessage(message);
 const pause = new AbortController();
 const batchIds = new AsyncQueue<string>();
@@ -36,7 +37,8 @@ async function hash(): Promise<void> {
   const connection = await connect({ ...settings, onRequest });
   try {
     const store = await openStore(location, () => connection);
-    await hashOnThisThread({ connection, store, counters, signal: pause.signal, fail }, plan, takeBatchId);
+    const rateLimiter = readRate && new RateLimiter(readRate);
+    await hashOnThisThread({ connection, store, counters, rateLimiter, signal: pause.signal, fail }, plan, takeBatchId);
   } finally {
     connection.close();
   }

@@ -7,6 +7,7 @@ import type { Connection, ConnectionOptions, ConnectionSettings, RequestReport }
 import { sum } from '../../support/collections.ts';
 import type { AsyncQueue } from '../../support/concurrency.ts';
 import { BucketsumError } from '../../support/errors.ts';
+import type { SharedRate } from '../../support/rate-limiter.ts';
 import { createHasher, type Hasher, hashBatch } from '../steps/hash.ts';
 import type { Plan } from '../steps/plan.ts';
 
@@ -32,7 +33,7 @@ export interface WorkerPoolOptions {
 }
 
 /** What one thread needs in order to hash. */
-export interface HashingContext extends Pick<Hasher, 'store' | 'counters' | 'signal'> {
+export interface HashingContext extends Pick<Hasher, 'store' | 'counters' | 'signal' | 'rateLimiter'> {
   readonly connection: Connection;
   readonly workerPool?: WorkerPoolOptions;
   /** Receives any failure, and must abort the signal. */
@@ -49,11 +50,11 @@ export async function hashBatches(context: HashingContext, plan: Plan, queue: As
  * connections stay busy while a batch file is being loaded.
  */
 export async function hashOnThisThread(
-  { connection, store, counters, signal, fail }: HashingContext,
+  { connection, store, counters, signal, rateLimiter, fail }: HashingContext,
   plan: Plan,
   takeBatchId: () => Promise<string | undefined>,
 ): Promise<void> {
-  const hasher = await createHasher(plan, { store, reader: connection.reader, counters, signal });
+  const hasher = await createHasher(plan, { store, reader: connection.reader, counters, signal, rateLimiter });
   const running = new Set<Promise<void>>();
   for (let id = await takeBatchId(); id !== undefined && !signal.aborted; id = await takeBatchId()) {
     await new Promise<void>((started) => {
@@ -80,6 +81,7 @@ export interface ThreadSetup {
   readonly location: string;
   readonly plan: Plan;
   readonly reportsRequests: boolean;
+  readonly readRate?: SharedRate;
 }
 
 export type MessageToThread = { readonly kind: 'batch'; readonly id: string | undefined } | { readonly kind: 'pause' };
@@ -153,9 +155,15 @@ class WorkerPool {
   }
 
   #startThread({ onRequest, ...settings }: WorkerPoolOptions['connection']): void {
-    const { store, counters, signal, fail } = this.#context;
+    const { store, counters, signal, rateLimiter, fail } = this.#context;
     const { location } = store.results;
-    const workerData: ThreadSetup = { settings, location, plan: this.#plan, reportsRequests: !!onRequest };
+    const workerData: ThreadSetup = {
+      settings,
+      location,
+      plan: this.#plan,
+      reportsRequests: !!onRequest,
+      readRate: rateLimiter?.shared,
+    };
     const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_GENERATION_MIB };
     const worker = new Worker(THREAD_SCRIPT, { workerData, resourceLimits });
     const send = (message: MessageToThread): void => worker.postMessage(message);

@@ -1,9 +1,3 @@
-/** By default the SDK waits for ever, which would cost a function its whole timeout. */
-export const CLIENT_CONFIG = {
-  maxAttempts: 5,
-  requestHandler: { connectionTimeout: 3000, requestTimeout: 10_000, throwOnRequestTimeout: true },
-} as const;
-
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DescribeExecutionCommand, ExecutionDoesNotExist, SFNClient } from '@aws-sdk/client-sfn';
 import {
@@ -13,8 +7,13 @@ import {
   SQSClient,
 } from '@aws-sdk/client-sqs';
 import { mapConcurrently } from '../../support/concurrency.ts';
-import type { ExecutionState } from '../exclusive-runs.ts';
-import type { BatchMessage } from '../workflow.ts';
+import type { BatchMessage, BatchQueue, ExecutionState } from '../workflow.ts';
+
+/** By default the SDK waits for ever, which would cost a function its whole timeout. */
+export const CLIENT_CONFIG = {
+  maxAttempts: 5,
+  requestHandler: { connectionTimeout: 3000, requestTimeout: 10_000, throwOnRequestTimeout: true },
+} as const;
 
 const MESSAGES_PER_CALL = 10;
 const PARALLEL_CALLS = 8;
@@ -58,6 +57,23 @@ export class SqsQueue<Message = BatchMessage> {
     const again = entries.filter(({ Id }) => failed.some((failure) => failure.Id === Id));
     await this.#sendAll(again, attempt + 1);
   }
+}
+
+/** The two queues of batches, as one. */
+export function batchQueueOf(usual: SqsQueue, forLarge: SqsQueue): BatchQueue {
+  return {
+    async send(messages, delaySeconds) {
+      await usual.send(
+        messages.filter(({ large }) => !large),
+        delaySeconds,
+      );
+      await forLarge.send(
+        messages.filter(({ large }) => large),
+        delaySeconds,
+      );
+    },
+    seemsEmpty: async () => (await usual.seemsEmpty()) && forLarge.seemsEmpty(),
+  };
 }
 
 let sfn: SFNClient | undefined;

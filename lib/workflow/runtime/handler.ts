@@ -17,7 +17,7 @@ import {
   WORK_PREFIX,
 } from '../stack-contract.ts';
 import type { Workflow } from '../workflow.ts';
-import { SqsQueue } from './aws-services.ts';
+import { batchQueueOf, describeExecution, SqsQueue } from './aws-services.ts';
 
 /** A function keeps this share of its time for saving its work, but no more than this many seconds. */
 const RESERVE = { share: 0.25, seconds: 20 };
@@ -30,16 +30,24 @@ async function openWorkflow(): Promise<Workflow> {
   const bucket = setting('RESULTS_BUCKET');
   return {
     region: setting('AWS_REGION'),
+    build: setting('BUILD'),
     async connectionFor({ requesterPays }) {
       if (requesterPays) requesterPaysConnection ??= await connect({ requesterPays });
       return (requesterPays && requesterPaysConnection) || connection;
     },
     recordsOf: (scanned) => new S3Store(connection, bucket, BUCKETS_PREFIX + scanned),
-    queue: new SqsQueue(setting('QUEUE_URL')),
+    queue: batchQueueOf(new SqsQueue(setting('QUEUE_URL')), new SqsQueue(setting('LARGE_QUEUE_URL'))),
+    describeExecution,
     log: logger,
     count: publishCounts,
     pauseAfter: (seconds) => AbortSignal.timeout(Math.ceil(seconds * 1000)),
     limits: { objects: Number(setting('BATCH_OBJECTS')), bytes: Number(setting('BATCH_BYTES')) },
+    pace: {
+      hashers: Number(setting('HASHERS')),
+      largeHashers: Number(setting('LARGE_HASHERS')),
+      maxReadsPerSecond: Number(setting('MAX_READS_PER_SECOND')),
+    },
+    pageBatches: Number(setting('PAGE_BATCHES')),
     storeOf: (scanId) => ({
       results: new S3Store(connection, bucket, SCANS_PREFIX + scanId),
       work: new S3Store(connection, bucket, WORK_PREFIX + scanId),

@@ -1,8 +1,10 @@
 import { countFailures, MANIFEST_PATH, type Manifest } from '../../scan/format/manifest.ts';
 import { readManifest } from '../../scan/open-scan.ts';
-import { finishScan } from '../../scan/steps/finish.ts';
+import { continueFinish, type FinishProgress, isFinished } from '../../scan/steps/finish.ts';
 import { readPlan } from '../../scan/steps/plan.ts';
+import { jsonBytes, requireJson } from '../../scan/store/working-files.ts';
 import { recordComplete } from '../latest-scan.ts';
+import { refuseOtherBuild } from '../same-build.ts';
 import type { ScanState, Workflow } from '../workflow.ts';
 
 export interface ScanSummary
@@ -20,13 +22,30 @@ export function summaryOf(scanId: string, scan: string, manifest: Manifest): Sca
   return { scanId, scan, manifest: scan + MANIFEST_PATH, bucket, objects, hashed, bytes, bytesRead, unhashed };
 }
 
-export async function finishStep(
-  workflow: Workflow,
-  { scanId, complete }: ScanState & { readonly complete?: boolean },
-): Promise<ScanSummary> {
+export interface FinishState extends ScanState {
+  readonly complete?: boolean;
+  /** This is set between the invocations for a large scan. It is the number of those that have succeeded. */
+  readonly finishCalls?: number;
+}
+
+/** The state machine calls this again for as long as its output has `finishCalls`. */
+export async function finishStep(workflow: Workflow, state: FinishState): Promise<ScanSummary | FinishState> {
+  refuseOtherBuild(workflow, state);
+  const { scanId, runId, complete, finishCalls = 0 } = state;
   const store = workflow.storeOf(scanId);
+  const progressPath = (calls: number): string => `ledgers/${runId}/finish-${calls}.json`;
+  const advance = async (): Promise<Manifest | FinishProgress> => {
+    const before = finishCalls ? await requireJson<FinishProgress>(store.work, progressPath(finishCalls)) : undefined;
+    const options = { now: Date.now(), pageBatches: workflow.pageBatches };
+    return continueFinish(store, await readPlan(store.work), options, before);
+  };
+
   const earlier = await readManifest(store.results);
-  const manifest = earlier ?? (await finishScan(store, await readPlan(store.work)));
+  const manifest = earlier ?? (await advance());
+  if (!isFinished(manifest)) {
+    await store.work.write(progressPath(finishCalls + 1), jsonBytes(manifest));
+    return { ...state, finishCalls: finishCalls + 1 };
+  }
   await recordComplete(workflow, scanId, manifest);
   const summary = summaryOf(scanId, store.results.location, manifest);
   if (!earlier) workflow.count({ ObjectsWithoutDigest: countFailures(manifest) });

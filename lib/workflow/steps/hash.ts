@@ -1,9 +1,11 @@
+import { readsPerHasher } from '../../reports/cost/hasher-model.ts';
+import { readLimiterOf } from '../../scan/engine/hash-object.ts';
 import { countRows } from '../../scan/format/manifest.ts';
 import { createHasher, hashBatch } from '../../scan/steps/hash.ts';
 import { readPlan } from '../../scan/steps/plan.ts';
 import { newCounters } from '../../support/progress.ts';
-import { MAX_HOPS, park } from '../backlog.ts';
-import { leaseIsAlive } from '../lease.ts';
+import { MAX_HOPS, park } from '../batch-messages.ts';
+import { isLeased } from '../lease.ts';
 import { createResumableSha256 } from '../resumable-sha256.ts';
 import type { BatchMessage, Workflow } from '../workflow.ts';
 
@@ -13,8 +15,9 @@ const RETRY_DELAY_SECONDS = 30;
 export async function hashStep(workflow: Workflow, message: BatchMessage, pause: AbortSignal): Promise<void> {
   const { queue, limits, log } = workflow;
   const { scanId, batchId, hops = 0 } = message;
+  const rateLimiter = readLimiterOf(readsPerHasher(workflow.pace, message.large));
   const store = workflow.storeOf(scanId);
-  if (!(await leaseIsAlive(store.work))) {
+  if (!(await isLeased(workflow, scanId))) {
     log.warn('Dropped a batch, as no execution is running its scan', { scanId, batchId });
     return;
   }
@@ -22,7 +25,7 @@ export async function hashStep(workflow: Workflow, message: BatchMessage, pause:
   const { reader } = await workflow.connectionFor(plan.request);
   const counters = newCounters();
   const resumable = { createHash: createResumableSha256, aboveBytes: limits.bytes };
-  const hasher = await createHasher(plan, { store, reader, counters, resumable, signal: pause });
+  const hasher = await createHasher(plan, { store, reader, counters, resumable, rateLimiter, signal: pause });
   const result = await hashBatch(hasher, batchId);
   log.info('Hashed', { scanId, batchId, state: result.state, ...counters });
   // A repeated message finds its batch done, and must not be counted twice.
@@ -33,5 +36,5 @@ export async function hashStep(workflow: Workflow, message: BatchMessage, pause:
     throw new Error(`Batch ${batchId} made no progress before the function's deadline.`);
   if (result.state !== 'again') return;
   if (hops >= MAX_HOPS) await park(store.work, batchId);
-  else await queue.send([{ scanId, batchId, hops: hops + 1 }], result.failures > 0 ? RETRY_DELAY_SECONDS : 0);
+  else await queue.send([{ ...message, hops: hops + 1 }], result.failures > 0 ? RETRY_DELAY_SECONDS : 0);
 }

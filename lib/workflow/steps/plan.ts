@@ -9,13 +9,15 @@ import { keyFileOf } from '../../sources/source.ts';
 import { UsageError } from '../../support/errors.ts';
 import { sha256Hex } from '../../support/sha256.ts';
 import { refuseCrossRegion } from '../cost-guards.ts';
-import { type DescribeExecution, type Postponed, registerRun, type StoodDown } from '../exclusive-runs.ts';
+import { type Postponed, registerRun, type StoodDown } from '../exclusive-runs.ts';
 import { type ExecutionInput, parseExecutionInput } from '../execution-input.ts';
 import { LATEST, latestComplete } from '../latest-scan.ts';
 import { linkExecution } from '../scan-status.ts';
 import { WORK_LIFETIME_DAYS, WORK_PREFIX } from '../stack-contract.ts';
 import type { ScanState, Workflow } from '../workflow.ts';
 
+/** Having more shards than listers evens out a plan that guessed the sizes wrong. */
+const SHARDS_PER_LISTER = 4;
 const SHARDS_PATH = 'shards.json';
 /** This leaves a resumed scan two days before its oldest working files expire. */
 const RESUMABLE_DAYS = WORK_LIFETIME_DAYS - 2;
@@ -28,15 +30,16 @@ export interface PlanEvent {
 
 export interface PlanSettings {
   readonly buckets: readonly string[];
-  readonly shards: number;
+  readonly listers: number;
   /** The address that the scan records for its store. By default it is the one that the function connects to. */
   readonly endpoint?: string;
-  readonly describeExecution: DescribeExecution;
 }
 
 export interface PlanOutput extends ScanState {
   /** The scan has its manifest already. */
   readonly complete: boolean;
+  /** How many children the Map runs at once. */
+  readonly listers: number;
   /** The file that the Map reads its items from. */
   readonly shardsKey: string;
   readonly mapResultsPrefix: string;
@@ -54,7 +57,7 @@ export async function planStep(
   const store = workflow.storeOf(scanId);
   if (!input.allowCrossRegion) await refuseCrossRegion(workflow, input);
   const run = { scanId, executionArn: event.executionArn };
-  const refusal = await registerRun(workflow, settings.describeExecution, { ...run, input });
+  const refusal = await registerRun(workflow, { ...run, input });
   if (refusal) return refusal;
   const plan = await planScan(store, { runId, ...(await planOptionsOf(workflow, input, settings)) });
   const complete = isComplete(plan);
@@ -70,6 +73,9 @@ export async function planStep(
   return {
     scanId,
     runId,
+    executionArn: event.executionArn,
+    build: workflow.build,
+    listers: settings.listers,
     hold,
     maxCostUsd,
     complete,
@@ -104,11 +110,11 @@ function spreadOverShards(ranges: readonly KeyRange[], most: number): KeyRange[]
   return Array.from({ length: count }, (_, shard) => ranges.filter((_, index) => index % count === shard));
 }
 
-/** Turns an execution's input into a request, and a way to divide it between at most `shards` listers. */
+/** Turns an execution's input into a request, and a way to divide it between the listers. */
 export async function planOptionsOf(
   workflow: Workflow,
   input: ExecutionInput,
-  { shards: count, endpoint }: PlanSettings,
+  { listers, endpoint }: PlanSettings,
 ): Promise<Omit<PlanOptions, 'runId'>> {
   const request = requestOf(input);
   const { bucket, since } = request;
@@ -123,6 +129,7 @@ export async function planOptionsOf(
       const previousId = since === LATEST ? await latestComplete(workflow, bucket) : since;
       const previous = previousId && workflow.storeOf(previousId).results.location;
       if (previous) await openPreviousScan(connection, previous, request);
+      const count = listers * SHARDS_PER_LISTER;
       const ranges = rangesOfPrefixes(request.prefixes);
       // Each lister would have to read all of an inventory, and then has no requests to make.
       const shards = request.inventory

@@ -4,16 +4,12 @@ import type { FileStore } from '../../scan/store/file-store.ts';
 import { PARALLEL_READS } from '../../scan/store/working-files.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 import { ScanError } from '../../support/errors.ts';
-import {
-  type Backlog,
-  collectParked,
-  createBacklog,
-  type PendingBatch,
-  readBacklog,
-  writeBacklog,
-} from '../backlog.ts';
+import { type Backlog, isEmpty, type PendingBatch, readBacklog, refill, writeBacklog } from '../backlog.ts';
+import { collectParked, parkedFromNow, sendBatches } from '../batch-messages.ts';
 import { renewLease } from '../lease.ts';
-import { whyListingFailed, writeStatus } from '../scan-status.ts';
+import { refuseOtherBuild } from '../same-build.ts';
+import { howToResume, whyListingFailed, writeStatus } from '../scan-status.ts';
+import { continueSurvey } from '../survey.ts';
 import type { ScanState, Workflow } from '../workflow.ts';
 
 /** A round adds 9 events to a history that may have 25,000. The rest is left for retries. */
@@ -38,28 +34,38 @@ export interface ReconcileState extends ScanState {
 interface Round {
   readonly workflow: Workflow;
   readonly scanId: string;
+  readonly runId: string;
   readonly work: FileStore;
+}
+
+interface RoundResult {
+  readonly backlog?: Backlog;
+  /** At the latest pace, the pending batches will be finished after this time. */
+  readonly secondsLeft?: number;
 }
 
 /** Runs one round: it finds the unfinished batches, and sends those that were held, parked or lost. */
 export async function reconcileStep(workflow: Workflow, state: ReconcileState): Promise<ReconcileState> {
+  refuseOtherBuild(workflow, state);
   const { scanId, runId, hold, round: count = 0 } = state;
   const { work } = workflow.storeOf(scanId);
   if (state.listingFailure) throw new ScanError(`${await whyListingFailed(work, state)} ${howToResume(scanId)}`);
   const saved = await readBacklog(work, runId);
-  const waitSeconds = waitAfter(saved ? Date.now() - saved.openedAt : 0);
-  if (saved || !hold) await renewLease(work, waitSeconds);
+  const longestWait = waitAfter(saved ? Date.now() - saved.openedAt : 0);
+  if (saved || !hold) await renewLease(workflow, state, longestWait);
 
-  // Creating a backlog can take minutes, in which the execution may be stopped. So the first round sends nothing.
   // Messages go out before the backlog is saved. A crash in between repeats them, which is harmless.
-  const backlog = saved ? await advance({ workflow, scanId, work }, saved) : await createBacklog(workflow, state);
-  await writeBacklog(work, runId, backlog);
-  workflow.log.info('Reconciled', { scanId, round: count, ...(await writeStatus(work, backlog)) });
+  const round = { workflow, scanId, runId, work };
+  const { backlog, secondsLeft = Infinity } = saved ? await advance(round, saved) : await survey(round, state);
+  if (backlog) await writeBacklog(work, runId, backlog);
+  workflow.log.info('Reconciled', { scanId, round: count, ...(backlog && (await writeStatus(work, backlog))) });
 
-  const done = backlog.pending.length === 0;
+  const done = backlog !== undefined && isEmpty(backlog);
   if (!done && count >= MAX_ROUNDS) {
     throw new ScanError(`Scan ${scanId} needs longer than one execution may run. ${howToResume(scanId)}`);
   }
+  // The next round must come before the hashers run out of batches.
+  const waitSeconds = Math.min(longestWait, Math.max(WAIT_SECONDS.least, Math.round(secondsLeft / 2)));
   return { ...state, round: count + 1, waitSeconds, done };
 }
 
@@ -68,33 +74,40 @@ export function waitAfter(elapsedMs: number): number {
   return Math.min(most, Math.max(least, Math.round((elapsedMs / 1000) * shareOfElapsed)));
 }
 
-function howToResume(scanId: string): string {
-  return `To resume it, start a new execution with the same input and "scanId": "${scanId}".`;
-}
-
 function moved(backlog: Backlog, changes: Partial<Backlog> = {}): Backlog {
   return { ...backlog, ...changes, movedAt: Date.now(), quietSince: undefined };
 }
 
 function send({ workflow, scanId }: Round, batches: readonly PendingBatch[]): Promise<void> {
-  return workflow.queue.send(batches.map(({ id }) => ({ scanId, batchId: id })));
+  return sendBatches(workflow, scanId, batches);
 }
 
-async function advance(round: Round, before: Backlog): Promise<Backlog> {
-  const backlog = await removeFinished(round.work, before);
+/** A survey can take minutes, in which the execution may be stopped. So these rounds send nothing. */
+async function survey({ workflow, work, runId }: Round, state: ScanState): Promise<RoundResult> {
+  const opened = await continueSurvey(workflow, state);
+  if (!opened) return {};
+  // What an earlier execution parked is held now, and is sent in its turn.
+  const parkedCursor = state.hold ? parkedFromNow() : undefined;
+  return { backlog: await refill(work, runId, { ...opened, parkedCursor }, workflow.pageBatches) };
+}
+
+async function advance(round: Round, before: Backlog): Promise<RoundResult> {
+  const { workflow, work, runId } = round;
+  const pending = await unfinishedBatches(work, before.pending);
+  const finished = before.pending.length - pending.length;
+  const rest = finished > 0 ? moved(before, { pending }) : before;
+  const backlog = await refill(work, runId, rest, workflow.pageBatches);
+  const secondsLeft = ((Date.now() - before.movedAt) / 1000) * (backlog.pending.length / finished);
+  return { backlog: await sendWhatIsDue(round, backlog), secondsLeft: finished > 0 ? secondsLeft : undefined };
+}
+
+async function sendWhatIsDue(round: Round, backlog: Backlog): Promise<Backlog> {
   if (backlog.pending.length === 0) return backlog;
-  return backlog.held ? sendHeld(round, backlog) : resendLost(round, await resendParked(round, backlog));
-}
-
-async function removeFinished(work: FileStore, backlog: Backlog): Promise<Backlog> {
-  const pending = await unfinishedBatches(work, backlog.pending);
-  return pending.length < backlog.pending.length ? moved(backlog, { pending }) : backlog;
-}
-
-async function sendHeld(round: Round, backlog: Backlog): Promise<Backlog> {
-  const { cursor } = await collectParked(round.work);
-  await send(round, backlog.pending);
-  return moved(backlog, { parkedCursor: cursor, held: false });
+  const held = backlog.pending.filter((batch) => batch.held);
+  if (held.length === 0) return resendLost(round, await resendParked(round, backlog));
+  const pending = backlog.pending.map(({ held: _, ...batch }) => batch);
+  await send(round, held);
+  return resendParked(round, moved(backlog, { pending }));
 }
 
 async function resendParked(round: Round, backlog: Backlog): Promise<Backlog> {

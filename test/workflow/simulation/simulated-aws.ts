@@ -20,6 +20,7 @@ export class SimulatedAws {
   /** Errors that no step should ever throw. */
   readonly crashes = [];
   faultRates = { lostMessage: 0, repeatedMessage: 0, passingError: 0 };
+  pageBatches = 1000;
   readonly #scheduler: Scheduler;
   #messages = 0;
 
@@ -45,7 +46,11 @@ export class SimulatedAws {
     };
     return {
       region: 'here',
+      pace: { hashers: 2, largeHashers: 2, maxReadsPerSecond: 0 },
+      build: 'build',
       limits: LIMITS,
+      pageBatches: this.pageBatches,
+      describeExecution: async () => ({ status: 'SUCCEEDED' }),
       log: { info() {}, warn() {} },
       count() {},
       pauseAfter: () => invocation.pause.signal,
