@@ -113,7 +113,8 @@ export class SyntheticScan {
         const draft = await store.draft(...target);
         return { ...draft, write: (text) => draft.write(this.#count(text)) };
       },
-      list: (folder, after = '') => (folder === 'receipts/' ? this.#receiptsFrom(numberIn(after)) : store.list(folder, after)),
+      list: (folder, after = '') =>
+        folder === 'receipts/' ? this.#receiptsFrom(numberIn(after)) : store.list(folder, after),
     };
   }
 

@@ -1,5 +1,4 @@
 import { expireScans } from '../lib/workflow/expiry/expire-scans.ts';
-import { describeExecution } from '../lib/workflow/runtime/aws-services.ts';
 import { handlerOf } from '../lib/workflow/runtime/handler.ts';
 import { setting } from '../lib/workflow/stack-contract.ts';
 
@@ -8,6 +7,5 @@ export const handler = handlerOf((workflow) =>
     resultsBucket: setting('RESULTS_BUCKET'),
     buckets: setting('BUCKETS').split(','),
     retentionDays: Number(setting('SCAN_RETENTION_DAYS')),
-    describeExecution,
   }),
 );

@@ -1,8 +1,10 @@
 import { CreateBucketCommand, type S3Client } from '@aws-sdk/client-s3';
+import { USUAL_CONCURRENCY } from '../lib/reports/cost/hasher-model.ts';
 import { BucketsumError } from '../lib/support/errors.ts';
 import { type Account, Activity } from './account.ts';
 import { Chaos } from './chaos.ts';
 import { Clock } from './clock.ts';
+import { createCustomResources } from './cloudformation/custom-resources.ts';
 import { StacksService } from './cloudformation/stacks-service.ts';
 import { Alarm } from './cloudwatch/alarms.ts';
 import { EventBus } from './events/event-bus.ts';
@@ -22,7 +24,7 @@ import { SqsService } from './sqs/sqs-service.ts';
 import type { Execution } from './states/execution.ts';
 import { StateMachine } from './states/state-machine.ts';
 import { StatesService } from './states/states-service.ts';
-import { Resources, type Template } from './template/resources.ts';
+import { type CustomAttributes, Resources, type Template } from './template/resources.ts';
 import { type EndpointOptions, UserEndpoints } from './user-endpoint.ts';
 
 const FAKE_CREDENTIALS: Credentials = { accessKeyId: 'test', secretAccessKey: 'test' };
@@ -63,12 +65,17 @@ export class LocalStack {
   readonly #alarms: Alarm[];
   readonly #endpoints: UserEndpoints;
 
-  private constructor(options: LocalStackOptions, server: S3Server, fakeS3: FakeS3Server | undefined) {
+  private constructor(
+    options: LocalStackOptions,
+    server: S3Server,
+    fakeS3: FakeS3Server | undefined,
+    attributes: CustomAttributes,
+  ) {
     const { endpoint, region = DEFAULT_REGION, credentials = FAKE_CREDENTIALS } = server;
     const chaos = options.chaosSeed === undefined ? undefined : new Chaos(options.chaosSeed);
     this.hooks = options.hooks ?? {};
     const account: Account = { region, clock: this.clock, activity: this.activity, hooks: this.hooks, chaos };
-    const resources = new Resources(options.template, region, options.bucketKeys);
+    const resources = new Resources(options.template, region, options.bucketKeys, attributes);
     this.resources = resources;
     this.s3 = clientOf({ endpoint, region, credentials });
     this.#fakeS3 = fakeS3;
@@ -99,10 +106,13 @@ export class LocalStack {
 
   /** Deploys the template. It refuses anything that is neither emulated nor known to be harmless. */
   static async start(options: LocalStackOptions): Promise<LocalStack> {
-    if (options.s3) return new LocalStack(options, options.s3, undefined).#createBuckets();
+    const { template, s3, accountConcurrency = USUAL_CONCURRENCY } = options;
+    const deployment = { region: s3?.region ?? DEFAULT_REGION, credentials: FAKE_CREDENTIALS, accountConcurrency };
+    const attributes = await createCustomResources(template, deployment);
+    if (s3) return new LocalStack(options, s3, undefined, attributes).#createBuckets();
     const fakeS3 = await serveBuckets(new Map());
     try {
-      return await new LocalStack(options, fakeS3, fakeS3).#createBuckets();
+      return await new LocalStack(options, fakeS3, fakeS3, attributes).#createBuckets();
     } catch (error) {
       await fakeS3.close();
       throw error;

@@ -189,6 +189,7 @@ function propsFromContext(scope: Construct): BucketsumProps {
     kmsKeys: keys.map((arn, index) => Key.fromKeyArn(scope, `Key-${index}`, arn)),
     resultsBucket: resultsBucketOf(scope, context),
     maxHashers: context.number('maxHashers', '64'),
+    maxReadsPerSecond: context.number('maxReadsPerSecond', '1000'),
     maxListers: context.number('maxListers', '8'),
     schedule: schedule === undefined ? undefined : ScheduleExpression.expression(schedule),
     maxCostUsd: context.number('maxCostUsd', '25'),

@@ -4,7 +4,6 @@ import { ArnPrincipal, type IGrantable, type IRole, PolicyStatement } from 'aws-
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IStateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { Construct } from 'constructs';
-import { HASHER } from '../reports/cost/hasher-model.ts';
 import { REPORTS_PREFIX, SCANS_PREFIX, UPLOADS_PREFIX, WORK_PREFIX } from '../workflow/stack-contract.ts';
 import { DatabaseLoading } from './database-loading.ts';
 import { grantResults, readerRolesIn } from './grants.ts';
@@ -15,6 +14,7 @@ import { createExpirer } from './scan-expiry.ts';
 import { createScanFunctions } from './scan-functions.ts';
 import { Schedules, scheduledDelayOf } from './schedules.ts';
 import { createSharedSettings } from './shared-settings.ts';
+import { sizingOf } from './sizing.ts';
 import { createScanStateMachine } from './state-machine.ts';
 import { UploadHashing } from './upload-hashing.ts';
 import { validateProps } from './validate-props.ts';
@@ -34,14 +34,18 @@ export class Bucketsum extends Construct implements IConnectable {
   constructor(scope: Construct, id: string, props: BucketsumProps) {
     super(scope, id);
     validateProps(props);
-    const { buckets, inputBuckets = [], kmsKeys = [], maxHashers = HASHER.defaultCount, maxListers = 2 } = props;
+    const { buckets, inputBuckets = [], kmsKeys = [] } = props;
     const shared = createSharedSettings(this, props);
     const resultsBucket = resultsBucketOf(this, props);
 
     const batches = new WorkQueue(this, 'Batches', shared);
-    const scanning = { buckets, inputBuckets, kmsKeys, resultsBucket, queue: batches.queue, maxListers, shared };
+    const largeObjects = new WorkQueue(this, 'LargeObjects', shared);
+    const sizing = sizingOf(this, props, shared);
+    const queues = { queue: batches.queue, largeQueue: largeObjects.queue };
+    const scanning = { buckets, inputBuckets, kmsKeys, resultsBucket, ...queues, sizing, shared };
     const functions = createScanFunctions(this, scanning);
-    batches.feed(functions.hasher, { batchSize: 1, maxConcurrency: maxHashers });
+    batches.feed(functions.hasher, { batchSize: 1, maxConcurrency: sizing.hashers });
+    largeObjects.feed(functions.largeHasher, { batchSize: 1, maxConcurrency: sizing.largeHashers });
 
     const { databaseSecret: secret, hashUploads, topic, schedule, scanRetentionDays } = props;
     const database = secret && new DatabaseLoading(this, 'Database', { secret, resultsBucket, hashUploads, shared });
@@ -59,7 +63,6 @@ export class Bucketsum extends Construct implements IConnectable {
       functions,
       loader: database?.scanLoader,
       resultsBucket,
-      maxListers,
       topic,
       tracing: shared.tracing,
       scheduledDelay: scheduledDelayOf(props),

@@ -34,17 +34,25 @@ export interface BucketsumProps {
   readonly resultsBucket?: IBucket;
 
   /**
-   * How many hashers run at once, from 2 to 1,000. Each reads about 75 MB a second, so this sets the speed of a scan
-   * but not its price. The default fits an account that may run only 10 functions at once.
+   * The most reads of objects that all hashers together send in a second, or 0 for no limit. S3 serves 5,500 for a
+   * prefix, and the rest is left to your application.
    *
-   * @default 6
+   * @default 3500
+   */
+  readonly maxReadsPerSecond?: number;
+
+  /**
+   * How many hashers run at once, from 2 to 1,000. Each reads about 70 MB a second, and an equal share of
+   * `maxReadsPerSecond`. Objects above 2 GB go to larger hashers, of which as many may run.
+   *
+   * @default - a tenth of the account's unreserved concurrency at deploy, but no more than `maxReadsPerSecond` keeps busy
    */
   readonly maxHashers?: number;
 
   /**
    * How many listers run at once in one scan, from 1 to 100.
    *
-   * @default 2
+   * @default - one for every 200 of the account's unreserved concurrency at deploy, from 2 to 20
    */
   readonly maxListers?: number;
 

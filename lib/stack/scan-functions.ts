@@ -1,11 +1,12 @@
-import { Duration, Size } from 'aws-cdk-lib';
+import { Duration, Size, Tokenization } from 'aws-cdk-lib';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { IFunction } from 'aws-cdk-lib/aws-lambda';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { IQueue } from 'aws-cdk-lib/aws-sqs';
 import type { Construct } from 'constructs';
-import { HASHER } from '../reports/cost/hasher-model.ts';
-import { BATCH_LIMITS } from '../scan/engine/batch.ts';
+import { HASHER, LARGE_HASHER, type Pace, type Sizing } from '../reports/cost/hasher-model.ts';
+import { STACK_BATCH_LIMITS } from '../scan/engine/batch.ts';
+import { PAGE_BATCHES } from '../scan/engine/batch-pages.ts';
 import {
   BUCKETS_PREFIX,
   type FunctionEnvironment,
@@ -15,14 +16,12 @@ import {
   WORK_PREFIX,
 } from '../workflow/stack-contract.ts';
 import { allow, grantReadObjects, grantResults } from './grants.ts';
-import { createHandler, type HandlerProps } from './handler-function.ts';
+import { buildId, createHandler, type HandlerProps } from './handler-function.ts';
 import { metricsService } from './monitoring.ts';
 import type { SharedSettings } from './shared-settings.ts';
 import { HASHER_TIMEOUT } from './work-queue.ts';
 
 export const STEP_TIMEOUT = Duration.minutes(15);
-/** Having more shards than listers evens out a plan that guessed the sizes wrong. */
-const SHARDS_PER_LISTER = 4;
 
 export interface ScanFunctionsProps {
   readonly buckets: readonly IBucket[];
@@ -30,31 +29,40 @@ export interface ScanFunctionsProps {
   readonly kmsKeys: readonly IKey[];
   readonly resultsBucket: IBucket;
   readonly queue: IQueue;
-  readonly maxListers: number;
+  /** This queue takes the batches that are one large object. */
+  readonly largeQueue: IQueue;
+  readonly sizing: Sizing & Pace;
   readonly shared: SharedSettings;
 }
 
 export type ScanFunctions = Readonly<
-  Record<'plan' | 'lister' | 'hasher' | 'reconcile' | 'finish' | 'report', IFunction>
+  Record<'plan' | 'lister' | 'hasher' | 'largeHasher' | 'reconcile' | 'finish' | 'report', IFunction>
 >;
 
 /** The variables that a function needs to open a `Workflow`. */
 export function workflowEnvironment(
   scope: Construct,
-  { resultsBucket, queue }: Pick<ScanFunctionsProps, 'resultsBucket' | 'queue'>,
+  { resultsBucket, queue, largeQueue, sizing }: ScanFunctionsProps,
 ): Partial<FunctionEnvironment> {
   return {
     RESULTS_BUCKET: resultsBucket.bucketName,
     QUEUE_URL: queue.queueUrl,
+    LARGE_QUEUE_URL: largeQueue.queueUrl,
+    BUILD: buildId(),
     METRICS_SERVICE: metricsService(scope),
-    BATCH_OBJECTS: String(BATCH_LIMITS.objects),
-    BATCH_BYTES: String(BATCH_LIMITS.bytes),
+    BATCH_OBJECTS: String(STACK_BATCH_LIMITS.objects),
+    BATCH_BYTES: String(STACK_BATCH_LIMITS.bytes),
+    PAGE_BATCHES: String(PAGE_BATCHES),
+    HASHERS: Tokenization.stringifyNumber(sizing.hashers),
+    LARGE_HASHERS: Tokenization.stringifyNumber(sizing.largeHashers),
+    MAX_READS_PER_SECOND: String(sizing.maxReadsPerSecond),
   };
 }
 
-/** Creates the functions of a scan. Each has its own role, with only the grants that its step uses. */
+/** Creates the functions of a scan. Each step has its own role, with only the grants that it uses. */
 export function createScanFunctions(scope: Construct, props: ScanFunctionsProps): ScanFunctions {
-  const { buckets, inputBuckets, kmsKeys, resultsBucket, queue, shared } = props;
+  const { buckets, inputBuckets, kmsKeys, resultsBucket, shared } = props;
+  const queueArns = [props.queue.queueArn, props.largeQueue.queueArn];
   const environment = workflowEnvironment(scope, props);
   const create = (id: string, own: Pick<HandlerProps, 'description'> & Partial<HandlerProps>): IFunction =>
     createHandler(scope, id, shared, {
@@ -69,7 +77,7 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
     description: 'checks the input and divides the keys into ranges',
     environment: {
       BUCKETS: buckets.map(({ bucketName }) => bucketName).join(','),
-      SHARDS: String(props.maxListers * SHARDS_PER_LISTER),
+      LISTERS: Tokenization.stringifyNumber(props.sizing.listers),
     },
   });
   grantResults(plan, resultsBucket, { read: [SCANS_PREFIX, INPUTS_PREFIX], write: [WORK_PREFIX, BUCKETS_PREFIX] });
@@ -91,14 +99,24 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
   grantReadObjects(hasher, buckets, kmsKeys);
   grantResults(hasher, resultsBucket, { write: [WORK_PREFIX, SCANS_PREFIX] });
 
+  // It shares the role, so that a bucket or a key that admits the hasher admits it too.
+  const largeHasher = create('LargeHasher', {
+    handler: 'hasher',
+    description: 'hashes one large object',
+    memoryMiB: LARGE_HASHER.memoryMiB,
+    timeout: HASHER_TIMEOUT,
+    role: hasher.role,
+  });
+
   const reconcile = create('Reconcile', { description: 'follows the batches and sends lost ones again' });
   // To check `maxCostUsd`, reconcile asks where the bucket is, and how a few of its objects are encrypted.
   grantReadObjects(reconcile, buckets, []);
   grantResults(reconcile, resultsBucket, { write: [WORK_PREFIX] });
-  allow(reconcile, ['sqs:GetQueueAttributes'], [queue.queueArn]);
+  allow(reconcile, ['sqs:GetQueueAttributes'], queueArns);
 
   const finish = create('Finish', { description: 'checks that nothing is missing and writes the manifest' });
-  grantResults(finish, resultsBucket, { read: [WORK_PREFIX], write: [SCANS_PREFIX, BUCKETS_PREFIX] });
+  grantResults(finish, resultsBucket, { write: [WORK_PREFIX, SCANS_PREFIX, BUCKETS_PREFIX] });
+  allow(finish, ['s3:AbortMultipartUpload'], [resultsBucket.arnForObjects(`${SCANS_PREFIX}*`)]);
 
   const report = create('Report', {
     description: 'finds the duplicates and writes the report',
@@ -110,6 +128,6 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
   grantResults(report, resultsBucket, { read: [SCANS_PREFIX], write: [WORK_PREFIX, REPORTS_PREFIX] });
   allow(report, ['s3:AbortMultipartUpload'], [resultsBucket.arnForObjects(`${REPORTS_PREFIX}*`)]);
 
-  for (const sender of [lister, hasher, reconcile]) allow(sender, ['sqs:SendMessage'], [queue.queueArn]);
-  return { plan, lister, hasher, reconcile, finish, report };
+  for (const sender of [lister, hasher, reconcile]) allow(sender, ['sqs:SendMessage'], queueArns);
+  return { plan, lister, hasher, largeHasher, reconcile, finish, report };
 }

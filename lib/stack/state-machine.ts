@@ -35,7 +35,6 @@ export interface ScanStateMachineProps {
   /** If this is given, it loads each scan as the last step. */
   readonly loader?: IFunction;
   readonly resultsBucket: IBucket;
-  readonly maxListers: number;
   readonly topic?: ITopic;
   readonly tracing?: boolean;
   /** A scheduled execution waits this long before it begins. */
@@ -44,7 +43,7 @@ export interface ScanStateMachineProps {
 
 /** Creates the state machine: plan, list, reconcile until every batch is hashed, finish, report, and load. */
 export function createScanStateMachine(parent: Construct, props: ScanStateMachineProps): StateMachine {
-  const { functions, resultsBucket, maxListers } = props;
+  const { functions, resultsBucket } = props;
   const scope = new Construct(parent, 'Scan');
   const planEvent = TaskInput.fromObject({
     input: JsonPath.executionInput,
@@ -52,7 +51,7 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
     startTime: JsonPath.executionStartTime,
   });
   const plan = invokeStep(scope, 'Plan', functions.plan, { payload: planEvent });
-  const listing = createListingMap(scope, functions.lister, resultsBucket, maxListers);
+  const listing = createListingMap(scope, functions.lister, resultsBucket);
   const reconcile = invokeStep(scope, 'Reconcile', functions.reconcile);
   const wait = new Wait(scope, 'Wait for hashers', { time: WaitTime.secondsPath('$.waitSeconds') });
   const finish = invokeStep(scope, 'Finish', functions.finish);
@@ -64,7 +63,11 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
     new Choice(scope, 'All hashed?').when(Condition.booleanEquals('$.done', true), finish).otherwise(wait),
   );
   wait.next(reconcile);
-  finish.next(createReportStates(scope, functions.report, props.loader));
+  finish.next(
+    new Choice(scope, 'More to finish?')
+      .when(Condition.isPresent('$.finishCalls'), finish)
+      .otherwise(createReportStates(scope, functions.report, props.loader)),
+  );
   if (props.topic) announceAfter(scope, finish, props.topic);
 
   const stateMachine = new StateMachine(scope, 'StateMachine', {
@@ -79,6 +82,7 @@ export function createScanStateMachine(parent: Construct, props: ScanStateMachin
   resultsBucket.encryptionKey?.grant(stateMachine, 'kms:Encrypt');
   const name = stateMachine.stateMachineName;
   grantOnExecutions(scope, 'DescribeExecutions', functions.plan.role, ['states:DescribeExecution'], name);
+  grantOnExecutions(scope, 'CheckLeases', functions.hasher.role, ['states:DescribeExecution'], name);
   // CDK's own grant of these leaves out the label, which is part of each child's ARN.
   const watching = ['states:DescribeExecution', 'states:StopExecution'];
   grantOnExecutions(scope, 'WatchListers', stateMachine.role, watching, `${name}/${LISTERS_LABEL}`);
@@ -122,7 +126,7 @@ function onWorkingFiles(bucket: IBucket, actions: string[]): PolicyStatement[] {
 /**
  * Creates the Distributed Map. It runs one child execution per shard, which calls the lister until the shard is done.
  */
-function createListingMap(parent: Construct, lister: IFunction, bucket: IBucket, maxListers: number): DistributedMap {
+function createListingMap(parent: Construct, lister: IFunction, bucket: IBucket): DistributedMap {
   const scope = new Construct(parent, 'Listing');
   // Without this flag CDK drops the result writer and says nothing.
   scope.node.setContext('@aws-cdk/aws-stepfunctions:useDistributedMapResultWriterV2', true);
@@ -141,11 +145,13 @@ function createListingMap(parent: Construct, lister: IFunction, bucket: IBucket,
 
   return new DistributedMap(scope, 'List shards', {
     label: LISTERS_LABEL,
-    maxConcurrency: maxListers,
+    maxConcurrencyPath: '$.listers',
     itemReader,
     itemSelector: {
       scanId: JsonPath.stringAt('$.scanId'),
       runId: JsonPath.stringAt('$.runId'),
+      executionArn: JsonPath.stringAt('$.executionArn'),
+      build: JsonPath.stringAt('$.build'),
       hold: JsonPath.stringAt('$.hold'),
       shard: JsonPath.numberAt('$$.Map.Item.Value.shard'),
     },
@@ -232,6 +238,9 @@ interface StepOptions {
   readonly maxDelay?: Duration;
 }
 
+/** Hashers may use up a small account's concurrency for hours. These retries last about ten. */
+const WHILE_THROTTLED = { maxAttempts: 600, maxDelay: Duration.minutes(2) };
+
 /** Every step is safe to repeat, so all failures are retried except those that say they are final. */
 function invokeStep(scope: Construct, name: string, handler: IFunction, options: StepOptions = {}): LambdaInvoke {
   const { payload, resultPath, maxDelay = Duration.seconds(30) } = options;
@@ -245,6 +254,6 @@ function invokeStep(scope: Construct, name: string, handler: IFunction, options:
     taskTimeout: Timeout.duration(STEP_TIMEOUT.plus(Duration.minutes(1))),
   })
     .addRetry({ errors: ['UsageError', 'ScanError'], maxAttempts: 0 })
-    .addRetry({ errors: ['Lambda.TooManyRequestsException'], maxAttempts: 200, ...backOff })
+    .addRetry({ errors: ['Lambda.TooManyRequestsException'], ...backOff, ...WHILE_THROTTLED })
     .addRetry({ errors: [Errors.ALL], maxAttempts: 10, ...backOff }) as LambdaInvoke;
 }

@@ -7,7 +7,7 @@ import type { BucketsumProps } from './props.ts';
 type Rule = (props: BucketsumProps) => string | undefined;
 
 function wholeNumber(
-  name: 'maxHashers' | 'maxListers' | 'maxUploadHashers' | 'scanRetentionDays',
+  name: 'maxHashers' | 'maxListers' | 'maxUploadHashers' | 'maxReadsPerSecond' | 'scanRetentionDays',
   least: number,
   most: number,
 ): Rule {
@@ -57,6 +57,11 @@ const RULES: readonly Rule[] = [
       ? checkRoomForNames(buckets, ROOM_TO_WATCH, 'buckets with hashUploads')
       : undefined,
   wholeNumber('maxHashers', 2, 1000),
+  wholeNumber('maxReadsPerSecond', 0, 1e6),
+  ({ maxReadsPerSecond = 0, maxHashers = 0 }) =>
+    maxReadsPerSecond > 0 && maxReadsPerSecond < maxHashers
+      ? `maxReadsPerSecond is shared by the hashers, so it must be at least maxHashers, but is ${maxReadsPerSecond}`
+      : undefined,
   wholeNumber('maxListers', 1, 100),
   wholeNumber('maxUploadHashers', 2, 1000),
   ({ schedule }) => schedule && faultInSchedule(schedule.expressionString),

@@ -43,10 +43,17 @@ export type Counts = Partial<Record<MetricName, number>>;
 export interface FunctionEnvironment {
   readonly RESULTS_BUCKET: string;
   readonly QUEUE_URL: string;
+  readonly LARGE_QUEUE_URL: string;
+  /** A hash of the code of all functions. */
+  readonly BUILD: string;
   readonly METRICS_SERVICE: string;
   /** The names are separated by commas. */
   readonly BUCKETS: string;
-  readonly SHARDS: string;
+  readonly LISTERS: string;
+  readonly HASHERS: string;
+  readonly LARGE_HASHERS: string;
+  readonly MAX_READS_PER_SECOND: string;
+  readonly PAGE_BATCHES: string;
   readonly BATCH_OBJECTS: string;
   readonly BATCH_BYTES: string;
   /** `true` or `false`. */

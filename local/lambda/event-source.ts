@@ -19,7 +19,7 @@ const propertiesSchema = z.strictObject({
   BatchSize: z.int().min(1).max(10_000),
   MaximumBatchingWindowInSeconds: z.int().min(0).max(300).default(0),
   FunctionResponseTypes: z.array(z.literal('ReportBatchItemFailures')).default([]),
-  ScalingConfig: z.strictObject({ MaximumConcurrency: z.number().min(2).max(1000) }).optional(),
+  ScalingConfig: z.strictObject({ MaximumConcurrency: z.coerce.number().min(2).max(1000) }).optional(),
   Tags: z.unknown().optional(),
 });
 const replySchema = z

@@ -1,3 +1,4 @@
+import { USUAL_CONCURRENCY } from '../../lib/reports/cost/hasher-model.ts';
 import { BucketsumError } from '../../lib/support/errors.ts';
 import { type Account, count } from '../account.ts';
 import { isNotificationsProvider } from '../events/bucket-notifications.ts';
@@ -26,7 +27,7 @@ export class LambdaService {
   #spareConcurrency: number;
 
   constructor(environment: SandboxEnvironment, resources: Resources, limits: LambdaLimits) {
-    const { accountConcurrency = 1000, threadsPerFunction = 4 } = limits;
+    const { accountConcurrency = USUAL_CONCURRENCY, threadsPerFunction = 4 } = limits;
     this.#account = environment.account;
     this.#spareConcurrency = accountConcurrency;
     this.#pools = resources

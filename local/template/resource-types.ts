@@ -3,6 +3,8 @@ import { ACCOUNT_ID } from '../account.ts';
 /** The SDK sends a request to its queue URL's host, so each sandbox puts its own gateway in place of this. */
 export const GATEWAY_PLACEHOLDER = 'http://127.0.0.1:0';
 
+export const SIZING = 'Custom::BucketsumSizing';
+
 interface ResourceType {
   /** The property that can give the resource a name. */
   readonly nameProperty?: string;
@@ -41,6 +43,7 @@ const RUN: Record<string, ResourceType> = {
     ref: (name) => `${GATEWAY_PLACEHOLDER}/${ACCOUNT_ID}/${name}`,
   },
   'AWS::SQS::QueuePolicy': { arn: regional('sqs', 'policy:') },
+  [SIZING]: { arn: regional('cloudformation', 'custom:') },
   'Custom::S3BucketNotifications': { arn: regional('s3', 'notifications:') },
   'AWS::StepFunctions::StateMachine': {
     nameProperty: 'StateMachineName',

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { BucketsumError } from '../../lib/support/errors.ts';
 import { ACCOUNT_ID } from '../account.ts';
-import { RESOURCE_TYPES } from './resource-types.ts';
+import { RESOURCE_TYPES, SIZING } from './resource-types.ts';
 
 type Fields = Readonly<Record<string, unknown>>;
 
@@ -28,6 +28,9 @@ export interface Resource {
   readonly metadata: Fields;
 }
 
+/** What the functions of custom resources answered, by logical id. */
+export type CustomAttributes = Readonly<Record<string, Readonly<Record<string, string>>>>;
+
 export function unsupported(what: string): BucketsumError {
   return new BucketsumError(`The local stack does not emulate ${what}. Add it under local/, or do without it.`);
 }
@@ -46,9 +49,17 @@ export class Resources {
   /** The KMS keys of buckets outside the template, by bucket name. */
   readonly existingBucketKeys: Readonly<Record<string, string>>;
   readonly #template: Template;
+  readonly #customAttributes: CustomAttributes | undefined;
   readonly #all: Resource[];
 
-  constructor(template: Template, region: string, existingBucketKeys: Readonly<Record<string, string>> = {}) {
+  /** Without `customAttributes`, it shows the template as it is before its custom resources have been created. */
+  constructor(
+    template: Template,
+    region: string,
+    existingBucketKeys: Readonly<Record<string, string>> = {},
+    customAttributes?: CustomAttributes,
+  ) {
+    this.#customAttributes = customAttributes;
     this.existingBucketKeys = existingBucketKeys;
     this.#template = template;
     this.region = region;
@@ -111,7 +122,8 @@ export class Resources {
       case 'Ref':
         return this.#pseudoParameter(first) ?? this.#identify(first).ref;
       case 'Fn::GetAtt': {
-        const attribute = this.#identify(first).attributes[second];
+        if (!this.#customAttributes && this.#template.Resources[first]?.Type === SIZING) return '';
+        const attribute = (this.#customAttributes?.[first] ?? this.#identify(first).attributes)[second];
         if (attribute === undefined) throw unsupported(`the attribute ${second} of ${first}`);
         return attribute;
       }

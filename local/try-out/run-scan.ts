@@ -16,6 +16,8 @@ import { DEFAULT_REGION, type S3Server } from '../s3/s3-server.ts';
 import type { Outcome } from '../states/execution.ts';
 
 const CLUES_OF_A_KIND = 5;
+/** Only a few hashers truly run at once here. On a larger account, each would get a small share of the reads. */
+const ACCOUNT_CONCURRENCY = 10;
 const SECRET_ARN = `arn:aws:secretsmanager:${DEFAULT_REGION}:${ACCOUNT_ID}:secret:database-AbCdEf`;
 
 export interface ScanJob {
@@ -55,7 +57,7 @@ export async function runScan<T>(
     ...(databaseUrl && { databaseSecretArn: SECRET_ARN }),
   });
   const secrets = databaseUrl ? { [SECRET_ARN]: databaseUrl } : undefined;
-  const stack = await LocalStack.start({ template, s3, chaosSeed, secrets });
+  const stack = await LocalStack.start({ template, s3, chaosSeed, secrets, accountConcurrency: ACCOUNT_CONCURRENCY });
   try {
     // With a gateway's address, a database would take each scan for one of another store.
     stack.overrideFunction('plan', { environment: { STORE_ENDPOINT: endpointOf({ endpointUrl: s3.endpoint }) } });

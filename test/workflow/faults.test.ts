@@ -324,6 +324,41 @@ describe('an execution', () => {
     assert.ok(stack.activity.failures['Lambda.TooManyRequestsException'] > 0);
   });
 
+  it('goes on hashing while reconcile is throttled for longer than the lease', async (t) => {
+    const { stack, s3, begin, assertExact } = await start(t, 30);
+    const until = stack.clock.now() + 3_600_000;
+    let messages = 0;
+    stack.hooks.onMessage = () => stack.clock.sleep(++messages * 5 * 60_000);
+    stack.hooks.onInvocation = ({ functionName }) =>
+      functionName === 'reconcile' && stack.clock.now() < until
+        ? { error: 'Lambda.TooManyRequestsException', at: 'start' }
+        : undefined;
+
+    await assertExact(begin());
+
+    assert.deepEqual(logged(stack, 'Dropped a batch, as no execution is running its scan'), []);
+    assert.deepEqual([messages, keysAsked(s3, 'GetObject').length, stack.activity.denials], [6, 30, {}]);
+  });
+
+  for (const before of ['lister', 'hasher', 'finish']) {
+    it(`fails if other code is deployed before its ${before} runs, and can be resumed`, async (t) => {
+      const { stack, s3, begin, assertExact } = await start(t, 10);
+      stack.hooks.onInvocation = ({ functionName }) => {
+        if (functionName !== before) return;
+        stack.hooks.onInvocation = undefined;
+        for (const name of ['plan', 'lister', 'hasher', 'reconcile', 'finish', 'report']) {
+          stack.overrideFunction(name, { environment: { BUILD: 'newer' } });
+        }
+      };
+
+      assert.match((await begin().finished).cause, /New code was deployed while scan scan was running.*scanId/);
+
+      await stack.clock.atRest();
+      await assertExact(begin());
+      assert.equal(keysAsked(s3, 'GetObject').length, 10);
+    });
+  }
+
   it('that is stopped reads nothing once its lease has run out, and can be resumed', async (t) => {
     const { stack, s3, begin, assertExact } = await start(t, 20);
     let messages = 0;

@@ -25,7 +25,8 @@ it('sends each batch once, and no call does more for a scan that is four times a
   assert.ok(large.scan.sent.every((count) => count === 1));
   assert.equal(large.summary.objects, 16_000 * OBJECTS_A_BATCH);
   for (const step of ['reconcile', 'finish']) {
-    const most = ({ scan }) => Math.max(...scan.calls.filter((call) => call.step === step).map((call) => call.requests));
+    const most = ({ scan }) =>
+      Math.max(...scan.calls.filter((call) => call.step === step).map((call) => call.requests));
     assert.ok(most(large) <= 1.2 * most(small), `${step}: ${most(large)} requests against ${most(small)}`);
   }
 });
@@ -81,7 +82,10 @@ it('does not list the receipts between two batches that lie far apart', async ()
     },
   };
 
-  const unfinished = await unfinishedBatches(work, [5, 6, 50_000, 99_999, 100_000].map((number) => ({ id: id(number) })));
+  const unfinished = await unfinishedBatches(
+    work,
+    [5, 6, 50_000, 99_999, 100_000].map((number) => ({ id: id(number) })),
+  );
 
   assert.deepEqual(unfinished, [{ id: id(5) }, { id: id(100_000) }]);
   assert.ok(listed < 2100);

@@ -5,7 +5,6 @@ import { hasFiles } from '../../scan/store/file-store.ts';
 import { PARALLEL_READS, readJson } from '../../scan/store/working-files.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 import { UsageError } from '../../support/errors.ts';
-import type { DescribeExecution } from '../exclusive-runs.ts';
 import { isScanId } from '../execution-input.ts';
 import { latestComplete } from '../latest-scan.ts';
 import { executionOfScan } from '../scan-status.ts';
@@ -21,7 +20,6 @@ export interface ExpirySettings {
   /** Scans of other buckets belong to someone else. */
   readonly buckets: readonly string[];
   readonly retentionDays: number;
-  readonly describeExecution: DescribeExecution;
 }
 
 export interface ScanOfBucket {
@@ -38,7 +36,7 @@ export async function findDueScans(workflow: Workflow, settings: ExpirySettings)
   for (const scan of old) {
     const { scanId } = scan;
     if (latest.includes(scanId) || builtOn.has(workflow.storeOf(scanId).results.location)) continue;
-    if (!(await isInUse(workflow, settings, scanId))) due.push(scan);
+    if (!(await isInUse(workflow, scanId))) due.push(scan);
   }
   return due;
 }
@@ -76,11 +74,11 @@ async function previousOf(workflow: Workflow, scanId: string): Promise<string | 
 }
 
 /** An execution reports on its scan and loads it after the manifest is written. */
-async function isInUse(workflow: Workflow, { describeExecution }: ExpirySettings, scanId: string): Promise<boolean> {
+async function isInUse(workflow: Workflow, scanId: string): Promise<boolean> {
   const executionArn = await executionOfScan((id) => workflow.storeOf(id).work, scanId);
   if (!executionArn) return false;
   try {
-    return (await describeExecution(executionArn))?.status === 'RUNNING';
+    return (await workflow.describeExecution(executionArn))?.status === 'RUNNING';
   } catch (error) {
     if (!(error instanceof Error && error.name === 'AccessDeniedException')) throw error;
     workflow.log.warn('Kept a scan of another state machine', { scanId, executionArn });

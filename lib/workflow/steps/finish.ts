@@ -40,15 +40,15 @@ export async function finishStep(workflow: Workflow, state: FinishState): Promis
     return continueFinish(store, await readPlan(store.work), options, before);
   };
 
-  const earlier = await readManifest(store.results);
-  const manifest = earlier ?? (await advance());
+  const manifest = (await readManifest(store.results)) ?? (await advance());
   if (!isFinished(manifest)) {
     await store.work.write(progressPath(finishCalls + 1), jsonBytes(manifest));
     return { ...state, finishCalls: finishCalls + 1 };
   }
   await recordComplete(workflow, scanId, manifest);
   const summary = summaryOf(scanId, store.results.location, manifest);
-  if (!earlier) workflow.count({ ObjectsWithoutDigest: countFailures(manifest) });
+  // An attempt may have died after it wrote the manifest. Counting twice is better than missing an alarm.
+  if (!complete) workflow.count({ ObjectsWithoutDigest: countFailures(manifest) });
   if (complete) {
     workflow.log.warn('Scanned nothing, as this scanId names a finished scan', { scanId });
     return { ...summary, alreadyComplete: { finishedAt: manifest.finishedAt } };
