@@ -2,7 +2,12 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { findDuplicates } from '../../lib/reports/duplicates/find-duplicates.ts';
-import { FolderTotals } from '../../lib/reports/duplicates/html/folder-totals.ts';
+import {
+  addToRanking,
+  EMPTY_RANKING,
+  FolderTotals,
+  finishRanking,
+} from '../../lib/reports/duplicates/html/folder-totals.ts';
 import { openScan } from '../../lib/scan/open-scan.ts';
 import { hashedRow, writeScan } from '../helpers/write-scan.ts';
 
@@ -58,15 +63,13 @@ test('groups of any size come whole, in consecutive slices, most reclaimable byt
   assert.ok(slices.every(({ members }) => members.length > 0 && members.length <= 32));
 });
 
-test('a preferred member comes first, and otherwise the oldest', async () => {
+test('the oldest member comes first, and then keys decide', async () => {
   const scan = writeScan([
     hashedRow('a', 'x'),
     { ...hashedRow('b', 'x'), lastModified: '2020-01-01T00:00:00.000Z' },
     hashedRow('c', 'x'),
   ]);
-  const order = async (options) => (await slicesIn([scan], options))[0].members.map(({ key }) => key).join('');
-  assert.equal(await order({}), 'bac');
-  assert.equal(await order({ prefer: (_bucket, key) => key === 'c' }), 'cba');
+  assert.equal((await slicesIn([scan]))[0].members.map(({ key }) => key).join(''), 'bac');
 });
 
 test('the waste of each folder is exact, also with more folders than are kept in memory', async () => {
@@ -89,12 +92,13 @@ test('the waste of each folder is exact, also with more folders than are kept in
       expected.set(path, (expected.get(path) ?? 0) + size);
     }
   }
-  const { folders, count } = await waste.heaviest(100);
+  const batches = await Array.fromAsync(waste.sorted());
+  const { heaviest: folders, count } = finishRanking(batches.reduce(addToRanking, EMPTY_RANKING));
   await waste.close();
   assert.equal(count, expected.size);
   assert.deepEqual(
     folders.map(({ bytes }) => bytes),
-    [...expected.values()].sort((a, b) => b - a).slice(0, 100),
+    [...expected.values()].sort((a, b) => b - a).slice(0, 200),
   );
   for (const { path, bytes } of folders) assert.equal(bytes, expected.get(path));
 });

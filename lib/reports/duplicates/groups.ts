@@ -17,16 +17,18 @@ export interface Group {
   readonly copies: number;
 }
 
+export const SLICE_MEMBERS = 32;
+
 /** A group may have millions of members, so it comes in consecutive slices. Most groups fit in one. */
-export interface GroupSlice extends Group {
+export interface GroupSlice<M = Member> extends Group {
   /**
    * The number of members in earlier slices. A slice with 0 begins a group, and its first member is the one to keep.
    */
   readonly offset: number;
-  readonly members: readonly Member[];
+  readonly members: readonly M[];
 }
 
-export type GroupSlices = AsyncIterable<readonly GroupSlice[]>;
+export type GroupSlices<M = Member> = AsyncIterable<readonly GroupSlice<M>[]>;
 
 /** Returns the bytes that keeping only one copy would free. */
 export function reclaimableBytes({ size, copies }: Group): number {

@@ -87,8 +87,12 @@ async function* scored(scans: readonly Scan[], options: RankOptions): AsyncGener
     return false;
   };
   let group = 0;
-  const onKey = (bucket: string, key: string): void => ownFiles.note(bucket, key);
-  const search = { minSize: Math.max(1, minSize), prefer: isProtected, onKey, progress, signal };
+  const onKey = (bucket: string, key: string): void => {
+    ownFiles.note(bucket, key);
+    // A prefix is in use even if nothing under it is a duplicate.
+    isProtected(bucket, key);
+  };
+  const search = { minSize: Math.max(1, minSize), onKey, progress, signal };
   for await (const slices of findDuplicates(scans, search)) {
     const copies = slices.flatMap(({ sha256, size, offset, members }) => {
       if (offset === 0) group++;

@@ -4,6 +4,7 @@ import { compareText, type GroupSlice } from '../groups.ts';
 /** Anything deeper than this many levels counts towards its folder at this level. */
 const FOLDER_DEPTH = 6;
 const FOLDERS_IN_MEMORY = 5000;
+const CHARTED_FOLDERS = 200;
 
 /** The extra copies in a folder and below it. */
 export interface Folder {
@@ -24,13 +25,17 @@ function largestFirst(a: Folder, b: Folder): number {
   return b.bytes - a.bytes || a.path.length - b.path.length || compareText(a.path, b.path);
 }
 
+export function comparePaths(a: Folder, b: Folder): number {
+  return compareText(a.path, b.path);
+}
+
 /** Adds up the extra copies in any number of folders. Every member of a group except its first is an extra copy. */
 export class FolderTotals {
   readonly #sorter: ExternalSorter<Folder>;
   readonly #recent = new Map<string, Folder>();
 
   constructor(signal?: AbortSignal) {
-    this.#sorter = new ExternalSorter({ compare: (a, b) => compareText(a.path, b.path), signal });
+    this.#sorter = new ExternalSorter({ compare: comparePaths, signal });
   }
 
   async add(slices: readonly GroupSlice[]): Promise<void> {
@@ -46,15 +51,10 @@ export class FolderTotals {
     if (this.#recent.size >= FOLDERS_IN_MEMORY) await this.#spill();
   }
 
-  /** Returns the largest folders of all levels, largest first, and the total number of folders. */
-  async heaviest(limit: number): Promise<{ folders: Folder[]; count: number }> {
-    let folders: Folder[] = [];
-    let count = 0;
-    for await (const summed of this.#summed()) {
-      count += summed.length;
-      folders = folders.concat(summed).sort(largestFirst).slice(0, limit);
-    }
-    return { folders, count };
+  /** Yields what lies directly in each folder, in the order of `comparePaths`. A folder may come several times. */
+  async *sorted(): AsyncGenerator<Folder[]> {
+    await this.#spill();
+    yield* this.#sorter.sorted();
   }
 
   close(): Promise<void> {
@@ -65,27 +65,44 @@ export class FolderTotals {
     await this.#sorter.add([...this.#recent.values()]);
     this.#recent.clear();
   }
+}
 
-  /** In sorted order a folder's contents are consecutive, so only the folders of the current path need to be open. */
-  async *#summed(): AsyncGenerator<Folder[]> {
-    await this.#spill();
-    const open: Folder[] = [];
-    for await (const batch of this.#sorter.sorted()) {
-      const closed: Folder[] = [];
-      for (const { path, bytes, copies } of batch) {
-        const firstLeft = open.findIndex((folder) => !path.startsWith(folder.path));
-        if (firstLeft >= 0) closed.push(...open.splice(firstLeft));
-        for (let end = open.at(-1)?.path.length ?? 0; end < path.length; ) {
-          end = path.indexOf('/', end) + 1;
-          open.push({ path: path.slice(0, end), bytes: 0, copies: 0 });
-        }
-        for (const folder of open) {
-          folder.bytes += bytes;
-          folder.copies += copies;
-        }
-      }
-      yield closed;
+/** The heaviest folders of all levels so far. It is small, and survives JSON. */
+export interface FolderRanking {
+  /** The folders of the current path. In sorted order a folder's contents are consecutive, so the others are final. */
+  readonly open: readonly Folder[];
+  /** Heaviest first. */
+  readonly heaviest: readonly Folder[];
+  /** The number of folders that are final. */
+  readonly count: number;
+}
+
+export const EMPTY_RANKING: FolderRanking = { open: [], heaviest: [], count: 0 };
+
+function rank({ heaviest, count }: FolderRanking, closed: readonly Folder[], open: readonly Folder[]): FolderRanking {
+  const ranked = heaviest.concat(closed).sort(largestFirst).slice(0, CHARTED_FOLDERS);
+  return { open, heaviest: ranked, count: count + closed.length };
+}
+
+/** Takes what `FolderTotals` yields, and adds each folder to those above it. */
+export function addToRanking(ranking: FolderRanking, sorted: readonly Folder[]): FolderRanking {
+  const open = ranking.open.map((folder) => ({ ...folder }));
+  const closed: Folder[] = [];
+  for (const { path, bytes, copies } of sorted) {
+    const firstLeft = open.findIndex((folder) => !path.startsWith(folder.path));
+    if (firstLeft >= 0) closed.push(...open.splice(firstLeft));
+    for (let end = open.at(-1)?.path.length ?? 0; end < path.length; ) {
+      end = path.indexOf('/', end) + 1;
+      open.push({ path: path.slice(0, end), bytes: 0, copies: 0 });
     }
-    yield open;
+    for (const folder of open) {
+      folder.bytes += bytes;
+      folder.copies += copies;
+    }
   }
+  return rank(ranking, closed, open);
+}
+
+export function finishRanking(ranking: FolderRanking): FolderRanking {
+  return rank(ranking, ranking.open, []);
 }
