@@ -38,6 +38,42 @@ test('jsonl is exact, csv is safe for a spreadsheet, and --min-size decides what
   assert.equal(await csv('1TB'), header);
 });
 
+test('--folders names each copy of a folder, in every format', async () => {
+  const tree = (prefix, lastModified) =>
+    ['a', 'raw/b'].map((name) => ({ ...sized(prefix + name, name, 2e10), lastModified }));
+  const scan = writeScan([
+    ...tree('photos/', '2025-01-01T00:00:00.000Z'),
+    ...tree('=old copy/', '2026-01-01T00:00:00.000Z'),
+  ]);
+  const print = (...flags) => runCli(['dupes', scan, '--folders', ...flags]);
+  assert.match(
+    (await print()).stdout,
+    /40.0 GB +2 +40.0 GB +s3:\/\/data\/=old copy\/ is a copy of s3:\/\/data\/photos\/\n\n2 folders in 1 group: 40.0 GB/,
+  );
+  assert.deepEqual(
+    jsonLines((await print('--format', 'jsonl')).stdout),
+    ['photos/', '=old copy/'].map((prefix) => ({ group: 1, bucket: 'data', prefix, objects: 2, size: 4e10 })),
+  );
+  assert.equal(
+    (await print('--format', 'csv')).stdout,
+    "group,bucket,prefix,objects,size\n1,data,photos/,2,40000000000\n1,data,'=old copy/,2,40000000000\n",
+  );
+  assert.match((await print('--format', 'html')).stdout, /1 folder is a copy of another/);
+  assert.equal((await print('--min-size', '41GB')).stdout, 'No identical folders found.\n');
+});
+
+test('--folders refuses scans that may lack objects, and warns if only some may', async () => {
+  const rows = ['a/x', 'b/x'].map((key) => hashedRow(key, 'x'));
+  const partial = writeScan(rows, { exhaustive: false });
+  const refused = await runCli(['dupes', partial, '--folders']);
+  assert.deepEqual([refused.code, refused.stdout], [2, '']);
+  assert.match(refused.stderr, /has only the keys of a key file, so it cannot show that two folders are identical/);
+  assert.match((await runCli(['dupes', partial, '--format', 'html'])).stdout, /Folders were not compared/);
+  const mixed = await runCli(['dupes', partial, writeScan(rows, { bucket: 'other' }), '--folders']);
+  assert.match(mixed.stdout, /s3:\/\/other\/b\/ is a copy of s3:\/\/other\/a\/\n\n2 folders/);
+  assert.match(mixed.stderr, /^warning: .* has only the keys of a key file/m);
+});
+
 test('sizes are read as they are printed', () => {
   assert.deepEqual(['0', '500B', '10kB', '1.5 MB', '2k', '1GiB'].map(byteSize), [0, 500, 1e4, 1.5e6, 2000, 2 ** 30]);
   for (const text of ['', '-1', 'MB', '1e3', '5 cows', '1iB', '99999PB'])

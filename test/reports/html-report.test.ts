@@ -26,6 +26,7 @@ it('stays small with many groups, many folders and the longest keys, and says wh
   assert.ok(html.length < 1e6, `${html.length}`);
   assert.match(html, /Shown: 149 of 3,000 groups.*\nLeft out, also from the search: 5,702 objects/);
   assert.match(html, /Shown: 14 of 3,002 folders/);
+  assert.match(html, /1 folder is a copy of another/);
 });
 
 describe('in a browser', { skip: withoutBrowser }, () => {
@@ -77,8 +78,21 @@ describe('in a browser', { skip: withoutBrowser }, () => {
     assert.deepEqual(await names(), ['file-12.txt']);
   });
 
+  it('leads with the identical folders, whose names stay text', async () => {
+    const folders = Array.from({ length: 7 }, (_, at) => [`<b>${at}\n`, `copy ${at}`]);
+    const rows = folders.flatMap((names, at) => names.map((name) => hashedRow(`${name}/file`, 'x'.repeat(9 - at))));
+    const { page, events } = await open(rows);
+    const lines = () => page.locator('#identical li p:visible').allInnerTexts();
+    assert.equal(await page.locator('h2').first().innerText(), 'Identical folders');
+    assert.equal((await lines())[0], 's3://data/copy 0/ is a copy of s3://data/<b>0\\n/');
+    assert.equal((await lines()).length, 5);
+    await page.getByText('2 more groups').click();
+    assert.equal((await lines()).length, 7);
+    assert.deepEqual(events, []);
+  });
+
   it('fits a phone whatever the keys, and follows the colour scheme', async () => {
-    const rows = pairs(3, (index) => `${'w'.repeat(500)}/${index}${'w'.repeat(500)}`);
+    const rows = [...pairs(3, (index) => `${'w'.repeat(500)}/${index}${'w'.repeat(500)}`), hashedRow('a/extra')];
     const { page } = await open(rows, { viewport: { width: 340, height: 700 } });
     await page.locator('.group summary').first().click();
     assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 340);

@@ -47,7 +47,7 @@ export function coverageCursor({ exhaustive, prefixes }: Coverage): (key: string
   };
 }
 
-async function* newestRows(scans: readonly Scan[]): AsyncGenerator<HashedRow[]> {
+async function* newestRows(scans: readonly Scan[]): AsyncGenerator<Row[]> {
   const streams = scans.flatMap((scan, age) =>
     [scan.hashedRows(), scan.unhashedRows()].map((rows) => observed(scan, rows, age)),
   );
@@ -55,22 +55,36 @@ async function* newestRows(scans: readonly Scan[]): AsyncGenerator<HashedRow[]> 
   const starts = scans.map(began);
   let previousKey: string | undefined;
   for await (const observations of mergeSorted(streams, (a, b) => compareKeys(a.row.key, b.row.key) || b.at - a.at)) {
-    const rows: HashedRow[] = [];
+    const rows: Row[] = [];
     for (const { row, at, age } of observations) {
       if (row.key === previousKey) continue;
       previousKey = row.key;
       const isGone = covers.some((covered, other) => other < age && covered(row.key) && (starts[other] ?? 0) >= at);
-      if (!isGone && isHashed(row)) rows.push(row);
+      if (!isGone) rows.push(row);
     }
     yield rows;
   }
 }
 
+/** Returns each bucket with its scans, newest first. */
+export function scansByBucket(scans: readonly Scan[]): [bucket: string, scans: Scan[]][] {
+  return bucketsOf(scans).map((bucket) => [
+    bucket,
+    newestFirst(scans.filter(({ manifest }) => manifest.bucket === bucket)),
+  ]);
+}
+
+/** Takes the scans of one bucket, newest first. Yields the newest row of each key in order, unless the key is gone. */
+export function currentRows(scans: readonly Scan[]): AsyncIterable<Row[]> {
+  const [only, another] = scans;
+  return only && !another && only.manifest.hashed === only.manifest.objects ? only.hashedRows() : newestRows(scans);
+}
+
 /** Yields each object once, by bucket and key, unless its newest observation says that it has no digest or is gone. */
 export async function* currentObjects(scans: readonly Scan[]): AsyncGenerator<BucketRows> {
-  for (const bucket of bucketsOf(scans)) {
-    const own = newestFirst(scans.filter(({ manifest }) => manifest.bucket === bucket));
-    for await (const rows of own.length === 1 && own[0] ? own[0].hashedRows() : newestRows(own)) yield { bucket, rows };
+  for (const [bucket, own] of scansByBucket(scans)) {
+    const batches: AsyncIterable<Row[]> = own.length === 1 && own[0] ? own[0].hashedRows() : newestRows(own);
+    for await (const rows of batches) yield { bucket, rows: rows.filter(isHashed) };
   }
 }
 

@@ -12,6 +12,9 @@ export type PackedMember = [lastModified: string, bucket: string, key: string, e
 /** `lead` is the same for all members of a group, and settles most comparisons. */
 export type Entry<M = PackedMember> = [lead: number, sha256: string, size: number, member: M];
 
+/** `leadOf` returns less than this. */
+export const LEADS = 16 ** 7;
+
 export function leadOf(sha256: string): number {
   return Number.parseInt(sha256.slice(0, 7), 16);
 }

@@ -59,7 +59,7 @@ export const NO_DUPLICATES: DuplicateTotals = { groups: 0, copies: 0, reclaimabl
 
 export const PRICE_BASIS = `S3 Standard list price, ${PRICES.region}, ${PRICES.asOf}`;
 
-export function addToTotals(totals: DuplicateTotals, slices: readonly GroupSlice[]): DuplicateTotals {
+export function addToTotals(totals: DuplicateTotals, slices: readonly GroupSlice<unknown>[]): DuplicateTotals {
   let { groups, copies, reclaimableBytes: bytes } = totals;
   for (const slice of slices) {
     if (slice.offset > 0) continue;
@@ -83,8 +83,11 @@ export function addToPruneTotals(totals: PruneTotals, slices: readonly GroupSlic
   return sums;
 }
 
-export function describeTotals({ groups, copies, reclaimableBytes, dollarsAMonth }: DuplicateTotals): string {
-  if (groups === 0) return 'No duplicates found.';
-  const found = `${countOf(copies, 'object')} in ${countOf(groups, 'group')}`;
+export function describeTotals(
+  { groups, copies, reclaimableBytes, dollarsAMonth }: DuplicateTotals,
+  member: 'object' | 'folder' = 'object',
+): string {
+  if (groups === 0) return member === 'object' ? 'No duplicates found.' : 'No identical folders found.';
+  const found = `${countOf(copies, member)} in ${countOf(groups, 'group')}`;
   return `${found}: ${formatBytes(reclaimableBytes)} reclaimable, ${formatDollars(dollarsAMonth)} a month (${PRICE_BASIS}).`;
 }

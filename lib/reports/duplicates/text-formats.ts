@@ -1,9 +1,17 @@
 import { formatS3Uri } from '../../s3/s3-uri.ts';
 import { spreadsheetLine } from '../../support/csv.ts';
 import { formatBytes, formatCount, printable } from '../../support/format.ts';
-import { type GroupSlice, reclaimableBytes } from './groups.ts';
+import { type GroupSlice, type Member, reclaimableBytes } from './groups.ts';
 
-const TABLE_MEMBERS = 5;
+export const TABLE_MEMBERS = 5;
+
+export interface TextFormat<M> {
+  readonly header: string;
+  /** Groups are numbered from 1. A table is given only the first slice of each. */
+  lines(slice: GroupSlice<M>, group: number): string;
+}
+
+export type TextFormats<M> = Readonly<Record<'table' | 'jsonl' | 'csv', TextFormat<M>>>;
 
 export const CSV_HEADER = 'sha256,size,copies,reclaimable_bytes,bucket,key,last_modified\n';
 
@@ -14,21 +22,24 @@ export function csvLines(slice: GroupSlice): string {
     .join('');
 }
 
-export function jsonLines({ sha256, size, copies, members }: GroupSlice): string {
+function jsonLines({ sha256, size, copies, members }: GroupSlice): string {
   return members.map(({ bucket, key }) => `${JSON.stringify({ sha256, size, copies, bucket, key })}\n`).join('');
 }
 
-function tableRow(reclaimable: string, copies: string, size: string, rest: string): string {
+export function tableRow(reclaimable: string, copies: string, size: string, rest: string): string {
   return `${reclaimable.padStart(11)}  ${copies.padStart(10)}  ${size.padStart(8)}  ${rest}\n`;
 }
 
-export const TABLE_HEADER = tableRow('RECLAIMABLE', 'COPIES', 'SIZE', 'SHA-256 AND OBJECTS');
-
-/** Formats a group and its first few members, given its first slice. */
-export function tableLines(slice: GroupSlice): string {
+function tableLines(slice: GroupSlice): string {
   const { sha256, size, copies, members } = slice;
   const names = members.slice(0, TABLE_MEMBERS).map(({ bucket, key }) => printable(formatS3Uri(bucket, key)));
   if (copies > names.length) names.push(`and ${formatCount(copies - names.length)} more`);
   const head = tableRow(formatBytes(reclaimableBytes(slice)), formatCount(copies), formatBytes(size), sha256);
   return `${head}${names.map((name) => tableRow('', '', '', name)).join('')}\n`;
 }
+
+export const OBJECT_FORMATS: TextFormats<Member> = {
+  jsonl: { header: '', lines: jsonLines },
+  csv: { header: CSV_HEADER, lines: csvLines },
+  table: { header: tableRow('RECLAIMABLE', 'COPIES', 'SIZE', 'SHA-256 AND OBJECTS'), lines: tableLines },
+};

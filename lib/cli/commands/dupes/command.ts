@@ -10,11 +10,12 @@ export function registerDupes(program: Command): void {
   const command = program
     .command('dupes')
     .summary('find the duplicates in one or several scans')
-    .description('Print the groups of identical objects, most reclaimable bytes first.')
+    .description('Print the groups of identical objects or folders, most reclaimable bytes first.')
     .addArgument(scansArgument())
+    .option('--folders', 'find whole folders that are copies of each other')
     .addOption(formatOption(['table', 'jsonl', 'csv', 'html']))
     .addOption(
-      new Option('--min-size <size>', 'leave out smaller objects: 500, 10kB, 1.5GiB; 0 includes empty ones')
+      new Option('--min-size <size>', 'leave out smaller objects or folders: 500, 10kB, 1.5GiB; 0 includes empty ones')
         .argParser(byteSize)
         .default(1),
     )
@@ -28,6 +29,7 @@ export function registerDupes(program: Command): void {
       'after',
       examples({
         'The largest groups, and what they cost': 'dupes scan',
+        'Folders that are copies of each other': 'dupes scan --folders',
         'Across two buckets, as a page': 'dupes scan-a scan-b --format html > report.html',
         'Every large duplicate, for a spreadsheet': 'dupes scan --min-size 100MB --format csv > duplicates.csv',
       }),

@@ -2,17 +2,19 @@ import { describeFreedSpace, NOTHING_TO_PRUNE } from '../../../reports/cost/free
 import { checkBucketNames } from '../../../reports/duplicates/bucket-names.ts';
 import { caveatsOf } from '../../../reports/duplicates/caveats.ts';
 import { findDuplicates } from '../../../reports/duplicates/find-duplicates.ts';
+import { folderCaveats, showsWholeFolders } from '../../../reports/duplicates/folders/coverage.ts';
+import { findFolders } from '../../../reports/duplicates/folders/find-folders.ts';
+import { FOLDER_FORMATS } from '../../../reports/duplicates/folders/text-formats.ts';
 import {
   addToPruneTotals,
   addToTotals,
   type DuplicateTotals,
   describeTotals,
-  type GroupSlice,
   type GroupSlices,
   NO_DUPLICATES,
 } from '../../../reports/duplicates/groups.ts';
 import { htmlReport } from '../../../reports/duplicates/html/html-report.ts';
-import { CSV_HEADER, csvLines, jsonLines, TABLE_HEADER, tableLines } from '../../../reports/duplicates/text-formats.ts';
+import { OBJECT_FORMATS, type TextFormat, type TextFormats } from '../../../reports/duplicates/text-formats.ts';
 import type { ConnectionSettings } from '../../../s3/connection.ts';
 import { openScan, type Scan, UnfinishedScanError } from '../../../scan/open-scan.ts';
 import { openUnfinishedScan } from '../../../scan/open-unfinished-scan.ts';
@@ -31,6 +33,7 @@ const TABLE_GROUPS = 20;
 
 export interface DupesOptions extends ConnectionSettings {
   readonly format: 'table' | 'jsonl' | 'csv' | 'html';
+  readonly folders?: boolean;
   readonly minSize: number;
   readonly limit?: number;
   readonly allowUnfinished?: boolean;
@@ -50,78 +53,99 @@ async function open(location: string, connect: Connect, { allowUnfinished }: Dup
 }
 
 /** The header is printed with the first group, so that a refusal leaves no output. */
-async function printLines(
-  found: GroupSlices,
-  header: string,
-  linesOf: (slice: GroupSlice) => string,
-  output: Output,
-): Promise<DuplicateTotals> {
+async function printLines<M>(found: GroupSlices<M>, format: TextFormat<M>, output: Output): Promise<DuplicateTotals> {
   let totals = NO_DUPLICATES;
   for await (const slices of found) {
-    await output.write((totals.groups === 0 ? header : '') + slices.map(linesOf).join(''));
+    let group = totals.groups;
+    const lines = slices.map((slice) => format.lines(slice, slice.offset === 0 ? ++group : group));
+    await output.write((totals.groups === 0 ? format.header : '') + lines.join(''));
     totals = addToTotals(totals, slices);
   }
   return totals;
 }
 
-async function printTable(found: GroupSlices, limit: number, output: Output): Promise<void> {
-  let seen = 0;
-  const linesOf = (slice: GroupSlice): string => (slice.offset === 0 && seen++ < limit ? tableLines(slice) : '');
+async function printText<M>(
+  found: GroupSlices<M>,
+  formats: TextFormats<M>,
+  { format, limit = TABLE_GROUPS }: DupesOptions & { readonly format: keyof TextFormats<M> },
+  output: Output,
+): Promise<DuplicateTotals> {
+  const { header, lines } = formats[format];
+  if (format !== 'table') {
+    const totals = await printLines(found, formats[format], output);
+    if (totals.groups === 0) await output.write(header);
+    return totals;
+  }
+  const first: TextFormat<M> = {
+    header: limit > 0 ? header : '',
+    lines: (slice, group) => (slice.offset === 0 && group <= limit ? lines(slice, group) : ''),
+  };
+  const totals = await printLines(found, first, output);
+  if (totals.groups > limit) {
+    await output.write(`Not shown: ${countOf(totals.groups - limit, 'group')}. Raise --limit, or use --format csv.\n`);
+  }
+  return totals;
+}
+
+/** Returns the lines that sum up what was found. */
+async function print(
+  scans: readonly Scan[],
+  options: DupesOptions,
+  progress: { objects: number },
+  { output, signal }: CommandContext,
+): Promise<string[]> {
+  const { format, folders, minSize } = options;
+  const search = { minSize, progress, signal };
+  if (format === 'html') {
+    const { html, totals } = await htmlReport(findDuplicates(scans, search), { scans, ...search });
+    await output.write(html);
+    return [describeTotals(totals)];
+  }
+  if (folders) {
+    const totals = await printText(findFolders(scans, search), FOLDER_FORMATS, { ...options, format }, output);
+    return [describeTotals(totals, 'folder')];
+  }
   let pruning = NOTHING_TO_PRUNE;
   async function* counted(): GroupSlices {
-    for await (const slices of found) {
-      pruning = addToPruneTotals(pruning, slices);
+    for await (const slices of findDuplicates(scans, search)) {
+      if (format === 'table') pruning = addToPruneTotals(pruning, slices);
       yield slices;
     }
   }
-  const totals = await printLines(counted(), limit > 0 ? TABLE_HEADER : '', linesOf, output);
-  if (seen > limit) {
-    await output.write(`Not shown: ${countOf(seen - limit, 'group')}. Raise --limit, or use --format csv.\n`);
-  }
-  await output.write(`${[describeTotals(totals), ...describeFreedSpace(pruning)].join('\n')}\n`);
+  const totals = await printText(counted(), OBJECT_FORMATS, { ...options, format }, output);
+  return [describeTotals(totals), ...describeFreedSpace(pruning)];
 }
 
-/** Returns the totals, unless they are part of the output. */
-async function print(
-  found: GroupSlices,
-  scans: readonly Scan[],
-  { format, minSize, limit = TABLE_GROUPS }: DupesOptions,
-  { output, signal }: CommandContext,
-): Promise<DuplicateTotals | undefined> {
-  switch (format) {
-    case 'table':
-      await printTable(found, limit, output);
-      return undefined;
-    case 'jsonl':
-      return printLines(found, '', jsonLines, output);
-    case 'csv': {
-      const totals = await printLines(found, CSV_HEADER, csvLines, output);
-      if (totals.groups === 0) await output.write(CSV_HEADER);
-      return totals;
-    }
-    case 'html': {
-      const { html, totals } = await htmlReport(found, { scans, minSize, signal });
-      await output.write(html);
-      return totals;
-    }
-  }
+/** The search for folders reads every row, and the search for objects reads those with a digest. A page needs both. */
+function rowsToRead(scans: readonly Scan[], { format, folders }: DupesOptions): number {
+  const forFolders = sum(scans.filter(showsWholeFolders), ({ manifest }) => manifest.objects);
+  const forObjects = sum(scans, ({ manifest }) => manifest.hashed);
+  if (format === 'html') return forFolders + forObjects;
+  return folders ? forFolders : forObjects;
 }
 
 async function compare(scans: readonly Scan[], options: DupesOptions, context: CommandContext): Promise<void> {
-  const progress = { objects: 0, totalObjects: sum(scans, ({ manifest }) => manifest.hashed) };
+  const progress = { objects: 0, totalObjects: rowsToRead(scans, options) };
   const counters = (): ShownProgress =>
     progress.objects < progress.totalObjects ? progress : { ...progress, activity: 'grouping by digest' };
-  const found = findDuplicates(scans, { minSize: options.minSize, progress, signal: context.signal });
   try {
-    const totals = await withProgress({ label: 'Comparing', counters }, () =>
-      untilAborted(print(found, scans, options, context), context.signal),
+    const lines = await withProgress({ label: 'Comparing', counters }, () =>
+      untilAborted(print(scans, options, progress, context), context.signal),
     );
+    if (options.format === 'table') await context.output.write(`${lines.join('\n')}\n`);
     await context.output.flush();
-    if (totals) say(describeTotals(totals));
+    if (options.format !== 'table') say(lines.join('\n'));
   } finally {
     // The warnings are also printed if the pipe was closed early, for example by `head`.
-    for (const caveat of caveatsOf(scans)) warn(caveat);
+    for (const caveat of [...caveatsOf(scans), ...(options.folders ? folderCaveats(scans) : [])]) warn(caveat);
   }
+}
+
+function checkWholeFolders(scans: readonly Scan[]): void {
+  if (scans.some(showsWholeFolders)) return;
+  throw new UsageError(
+    `${folderCaveats(scans).join(' ')} Give a complete scan of whole folders, or leave out --folders.`,
+  );
 }
 
 export function printDuplicates(
@@ -137,6 +161,7 @@ export function printDuplicates(
     const scans: Scan[] = [];
     for (const location of new Set(locations))
       scans.push(await untilAborted(open(location, connect, options), context.signal));
+    if (options.folders) checkWholeFolders(scans);
     for (const warning of await untilAborted(checkBucketNames(scans), context.signal)) warn(warning);
     await compare(scans, options, context);
     return ExitCode.done;

@@ -38,6 +38,13 @@ dt { color: var(--soft); font-size: .875rem; font-weight: 600; }
 dt + dd { font-size: clamp(1.25rem, 3.1vw, 2rem); font-weight: 700; line-height: 1.3; letter-spacing: -.02em; }
 dl .card:first-child dt + dd { color: var(--accent); }
 
+#identical .row { grid-template-columns: minmax(0, 1fr) 6rem 6rem; align-items: baseline; }
+#identical li.row { padding-block: .55rem; }
+#identical li + li, #identical details, #identical details li { border-top: 1px solid var(--line); }
+#identical .key { font-weight: 600; }
+#identical .key > span { font-weight: 400; }
+#identical summary { padding: .55rem 1rem; color: var(--accent); font-size: .875rem; }
+
 #freed ul { padding: .6rem 1rem; }
 #freed li { padding-block: .15rem; }
 #freed code { display: block; padding: .5rem .7rem; background: var(--hover); border-radius: 6px; user-select: all; }
@@ -90,6 +97,7 @@ time em { margin-right: .3rem; color: var(--accent); font-style: normal; font-we
   h1 { font-size: 1.5rem; }
   dl { grid-template-columns: 1fr 1fr; }
   .row { grid-template-columns: minmax(0, 1fr) 4.6rem minmax(2.8rem, auto); padding-inline: .75rem; }
+  #identical .row { grid-template-columns: minmax(0, 1fr) 4.6rem; }
   .row .count, .head .bar { display: none; }
   .bar { grid-area: 2 / 1 / 3 / -1; height: .3rem; }
   .group li { flex-direction: column; }

@@ -1,10 +1,10 @@
 import { sum } from '../../../support/collections.ts';
 import { countOf, formatBytes, formatCount } from '../../../support/format.ts';
 import { type DuplicateTotals, type GroupSlice, type Member, reclaimableBytes } from '../groups.ts';
-import { bar, html, type Markup, percent } from './markup.ts';
+import { bar, html, keyName, type Markup, percent } from './markup.ts';
 
 function memberItem({ bucket, key, lastModified }: Member, index: number): Markup {
-  return html`<li><span class="key"><span>s3://${bucket}/</span><bdi>${key}</bdi></span>
+  return html`<li>${keyName(bucket, key)}
     <time>${index === 0 && html`<em>original</em> `}${lastModified.slice(0, 10)}</time></li>`;
 }
 

@@ -25,6 +25,10 @@ export function html(parts: TemplateStringsArray, ...values: Content[]): Markup 
   return new Markup(parts.map((part, at) => part.replace(/\n\s+/g, '\n') + sourceOf(values[at] ?? '')).join(''));
 }
 
+export function keyName(bucket: string, key: string): Markup {
+  return html`<span class="key"><span>s3://${bucket}/</span><bdi>${key}</bdi></span>`;
+}
+
 /** The drawing is SVG because the page's policy forbids inline styles. */
 export function bar(fraction: number): Markup {
   const width = Math.max(0.6, 100 * (fraction || 0)).toFixed(1);

@@ -5,13 +5,15 @@ import { describeFreedSpace, LIFECYCLE_RULE, type PruneTotals } from '../../cost
 import { formatDollars } from '../../cost/prices.ts';
 import { caveatsOf } from '../caveats.ts';
 import { bucketsOf } from '../current-objects.ts';
+import type { FolderMember } from '../folders/find-folders.ts';
 import { PRICE_BASIS } from '../groups.ts';
 import { SCRIPT, STYLE } from './assets.ts';
 import { folderChart } from './folder-chart.ts';
 import { type FolderRanking, finishRanking } from './folder-totals.ts';
 import { groupList } from './group-list.ts';
+import { identicalFolders } from './identical-folders.ts';
 import { html, Markup, percent } from './markup.ts';
-import type { Summary } from './summary.ts';
+import type { GroupSummary, Summary } from './summary.ts';
 
 const NAMED = 3;
 
@@ -19,6 +21,8 @@ export interface PageContents extends Summary {
   readonly scans: readonly Scan[];
   readonly minSize: number;
   readonly ranking: FolderRanking;
+  /** This is absent if folders were not compared. */
+  readonly folders?: GroupSummary<FolderMember>;
 }
 
 function firstFew(names: readonly string[]): string {
@@ -67,11 +71,11 @@ function freedSpace(pruning: PruneTotals): Markup {
   return html`<section id="freed"><h2>What a prune would free</h2><ul class="card">${items}</ul></section>`;
 }
 
-function findings({ totals, pruning, groups, ranking }: PageContents): Markup {
+function findings({ scans, totals, pruning, groups, ranking, folders }: PageContents): Markup {
   if (totals.groups === 0) return html`<p class="card empty">No duplicates found.</p>`;
   const reclaimable = { bytes: totals.reclaimableBytes, copies: totals.copies - totals.groups };
   const { heaviest, count } = finishRanking(ranking);
-  return html`${freedSpace(pruning)}${folderChart(heaviest, count, reclaimable)}${groupList(groups, totals)}`;
+  return html`${identicalFolders(scans, folders)}${freedSpace(pruning)}${folderChart(heaviest, count, reclaimable)}${groupList(groups, totals)}`;
 }
 
 export function renderPage(contents: PageContents): string {
