@@ -10,6 +10,8 @@ import { hashedRow, writeScan } from '../helpers/write-scan.ts';
 const INPUT = { bucket: 'data', scanId: 'one' };
 const reportFile = (s3, name) => s3.bucket('results').get(`reports/one/${name}`)?.body.toString();
 
+const withoutFolders = (text) => text.replace(/<section id="identical">.*?<\/section>/s, '');
+
 function putCopies(s3) {
   for (let index = 0; index < 60; index++) s3.put('data', `${index % 7}/${index}`, 'x'.repeat(1 + (index % 20)));
 }
@@ -46,10 +48,12 @@ test('a report in shards, with turns killed and repeated, equals one made in a s
   const { finishedAt } = JSON.parse(s3.bucket('results').get('scans/one/manifest.json').body);
   assert.deepEqual(sharded.output, { ...whole.output, alreadyComplete: { finishedAt } }, sharded.cause);
   assert.deepEqual(
-    names.map((name) => reportFile(s3, name)),
-    files,
+    names.map((name) => withoutFolders(reportFile(s3, name))),
+    files.map(withoutFolders),
   );
-  assert.equal([...written].filter((key) => key.includes('-of-3/')).length, 3);
+  assert.match(files[0], /No identical folders found/);
+  assert.match(reportFile(s3, 'report.html'), /too large for the stack to compare its folders/);
+  assert.ok([...written].filter((key) => key.endsWith('/progress.json')).length >= 4);
   assert.deepEqual(stack.activity.denials, {});
 });
 

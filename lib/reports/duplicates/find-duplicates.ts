@@ -10,20 +10,17 @@ export interface DuplicateOptions {
   readonly minSize?: number;
   /** This is called for every hashed object, duplicate or not, before the first group is yielded. */
   readonly onKey?: (bucket: string, key: string) => void;
-  /** Limits the search to the groups whose digests fall into one of `count` equal shards. */
-  readonly shard?: { readonly index: number; readonly count: number };
   /** Counts the objects that have been read. */
   readonly progress?: { objects: number };
   readonly signal?: AbortSignal;
 }
 
 async function* entriesOf(scans: readonly Scan[], options: DuplicateOptions): AsyncGenerator<Entry[]> {
-  const { minSize = 1, onKey, shard, progress } = options;
+  const { minSize = 1, onKey, progress } = options;
   for await (const { bucket, rows } of currentObjects(scans)) {
     for (const { key } of rows) onKey?.(bucket, key);
     if (progress) progress.objects += rows.length;
-    const entries = rows.map((row) => entryOf(bucket, row));
-    yield entries.filter(([lead, , size]) => size >= minSize && (!shard || lead % shard.count === shard.index));
+    yield rows.filter(({ size }) => size >= minSize).map((row) => entryOf(bucket, row));
   }
 }
 

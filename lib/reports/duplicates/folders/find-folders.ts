@@ -1,5 +1,5 @@
 import type { Scan } from '../../../scan/open-scan.ts';
-import { BitSet, mapChunks } from '../../../support/collections.ts';
+import { BitSet, mapChunks, sum } from '../../../support/collections.ts';
 import { externalSort } from '../../../support/external-sort.ts';
 import { currentRows, scansByBucket } from '../current-objects.ts';
 import { compareEntries, type Entry, LEADS, leadOf, slicesOf } from '../entries.ts';
@@ -19,7 +19,16 @@ export interface FolderMember {
 
 export type FolderSlice = GroupSlice<FolderMember>;
 
-type FolderOptions = Omit<DuplicateOptions, 'onKey'>;
+export interface FolderOptions extends Omit<DuplicateOptions, 'onKey'> {
+  /** The search throws `TooManyFolders` rather than sort more than this. Deep keys make many folders of few rows. */
+  readonly maxSortBytes?: number;
+}
+
+export class TooManyFolders extends RangeError {}
+
+/** The sort writes this many bytes for a folder, in addition to its prefix. */
+const FOLDER_BYTES = 160;
+
 type PackedFolder = [
   lastModified: string,
   bucket: string,
@@ -36,13 +45,18 @@ function entryOf(bucket: string, folder: HashedFolder): Entry<PackedFolder> {
 }
 
 async function* entriesOf(scans: readonly Scan[], options: FolderOptions): AsyncGenerator<Entry<PackedFolder>[]> {
-  const { minSize = 1, progress } = options;
+  const { minSize = 1, maxSortBytes = Infinity, progress } = options;
+  let bytes = 0;
   let firstNumber = 0;
   for (const [bucket, own] of scansByBucket(scans)) {
     if (!own.some(showsWholeFolders)) continue;
     const digests = new FolderDigests(folderCoverage(own), firstNumber);
-    const entries = (folders: HashedFolder[]): Entry<PackedFolder>[] =>
-      folders.filter(({ size }) => size >= minSize).map((folder) => entryOf(bucket, folder));
+    const entries = (folders: HashedFolder[]): Entry<PackedFolder>[] => {
+      const large = folders.filter(({ size }) => size >= minSize);
+      bytes += sum(large, ({ prefix }) => FOLDER_BYTES + Buffer.byteLength(prefix));
+      if (bytes > maxSortBytes) throw new TooManyFolders();
+      return large.map((folder) => entryOf(bucket, folder));
+    };
     for await (const rows of currentRows(own)) {
       if (progress) progress.objects += rows.length;
       yield entries(digests.add(rows));

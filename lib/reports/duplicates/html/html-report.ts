@@ -1,24 +1,24 @@
 import type { Scan } from '../../../scan/open-scan.ts';
-import { findFolders } from '../folders/find-folders.ts';
+import { type FolderOptions, findFolders, TooManyFolders } from '../folders/find-folders.ts';
 import type { DuplicateTotals, GroupSlices } from '../groups.ts';
 import { addToRanking, EMPTY_RANKING, FolderTotals } from './folder-totals.ts';
 import { renderPage } from './page.ts';
 import { addToSummary, EMPTY_SUMMARY, summarizeFolders } from './summary.ts';
 
-export interface ReportOptions {
+export interface ReportOptions extends FolderOptions {
   readonly scans: readonly Scan[];
-  readonly minSize?: number;
-  /** Counts the objects that have been read in the search for folders. */
-  readonly progress?: { objects: number };
-  readonly signal?: AbortSignal;
 }
 
-/** Finds the identical folders, reads all of the groups, and makes one self-contained page of the totals and the largest. */
+/** Finds the identical folders, reads all of the groups, and makes one self-contained page of the largest of both. */
 export async function htmlReport(
   found: GroupSlices,
-  { scans, minSize = 1, progress, signal }: ReportOptions,
+  options: ReportOptions,
 ): Promise<{ html: string; totals: DuplicateTotals }> {
-  const folders = await summarizeFolders(findFolders(scans, { minSize, progress, signal }));
+  const { scans, minSize = 1, signal } = options;
+  const folders = await summarizeFolders(findFolders(scans, options)).catch((error: unknown) => {
+    if (error instanceof TooManyFolders) return undefined;
+    throw error;
+  });
   const reclaimable = new FolderTotals(signal);
   let summary = EMPTY_SUMMARY;
   let ranking = EMPTY_RANKING;
