@@ -16,6 +16,7 @@ import {
 } from 'aws-cdk-lib/aws-ec2';
 import { ManagedPolicy, PolicyStatement, type Role } from 'aws-cdk-lib/aws-iam';
 import { Key } from 'aws-cdk-lib/aws-kms';
+import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup } from 'aws-cdk-lib/aws-logs';
 import { Bucket, type CfnBucket } from 'aws-cdk-lib/aws-s3';
 import { ScheduleExpression } from 'aws-cdk-lib/aws-scheduler';
@@ -26,6 +27,16 @@ import type { Names } from './names.ts';
 
 const ADDRESSES = '10.0.0.0/24';
 const SERVICES = ['ec2', 'kms', 'lambda', 'logs', 's3', 'sqs', 'states', 'xray'];
+
+/** With these limits a few samples need the larger hasher, and several pages of batches. */
+const SMALL_LIMITS = { BATCH_OBJECTS: '2', BATCH_BYTES: String(10 * 2 ** 20), PAGE_BATCHES: '2' };
+
+function shrinkLimits(scanner: Construct): void {
+  for (const child of scanner.node.findAll()) {
+    if (!(child instanceof LambdaFunction)) continue;
+    for (const [name, value] of Object.entries(SMALL_LIMITS)) child.addEnvironment(name, value);
+  }
+}
 
 /** The construct as a user would deploy it: on a bucket that exists, with a results bucket that outlives the stack. */
 export class SmokeStack extends Stack {
@@ -50,6 +61,7 @@ export class SmokeStack extends Stack {
     const { stateMachine, resultsBucket } = scanner;
     (resultsBucket.node.defaultChild as CfnBucket).bucketName = buckets.results;
     this.#confineProviderLogs();
+    shrinkLimits(scanner);
     new CfnOutput(this, 'StateMachineArn', { value: stateMachine.stateMachineArn });
     new CfnOutput(this, 'ResultsBucket', { value: resultsBucket.bucketName });
   }

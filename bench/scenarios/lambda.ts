@@ -11,8 +11,8 @@ import { mebibytes, milliseconds, printTable, seconds, type TableRow } from '../
 /** Bytes that trickle in cost more CPU than bytes that wait in a buffer, so they come at Lambda's own pace. */
 const LAMBDA_NETWORK = { latencyMs: 30, linkBytesPerSecond: 74e6 };
 const HASHER_WORK = [
-  { count: 3000, meanBytes: 1e6 },
-  { count: 1, meanBytes: 1.1e9 },
+  { count: 4000, meanBytes: 1e6 },
+  { count: 1, meanBytes: 2.1e9 },
   { count: 40_000, meanBytes: 4096 },
 ];
 
@@ -83,9 +83,9 @@ async function memory(): Promise<void> {
     await functions.list();
     printPeaks('Listing a million objects', functions.runs);
   });
-  // Reconcile and finish hold a record for each batch, whatever its size.
+  // Reconcile and finish hold a record for each batch of a page, whatever its size.
   const runs = await scan({ count: 12_000, meanBytes: 100 }, {}, { BATCH_OBJECTS: '1' });
-  printPeaks('As many batches as 12 TB make: 12,000, here of one object each', runs);
+  printPeaks('More batches than a page holds: 12,000, here of one object each', runs);
 }
 
 export async function run(workloads: readonly string[]): Promise<void> {

@@ -25,7 +25,13 @@ const totalOf = (tally: CountsByName): number => sum(Object.values(tally), Numbe
 async function countScan(server: Server): Promise<CountsByName> {
   const requests: CountsByName = {};
   const stack = await LocalStack.start({
-    template: bucketsumTemplate({ buckets: 'data', resultsBucket: RESULTS_BUCKET, maxHashers: String(HASHERS) }),
+    template: bucketsumTemplate({
+      buckets: 'data',
+      resultsBucket: RESULTS_BUCKET,
+      maxHashers: String(HASHERS),
+      maxListers: '2',
+      maxReadsPerSecond: '0',
+    }),
     s3: { endpoint: server.AWS_ENDPOINT_URL },
     threadsPerFunction: HASHERS,
     hooks: { onRequest: (request) => void count(requests, kindOf(request)) },

@@ -1,9 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { WORK_PREFIX } from '../../lib/workflow/stack-contract.ts';
-import type { ScanSummary } from '../../lib/workflow/steps/finish.ts';
 import type { ListState } from '../../lib/workflow/steps/list.ts';
 import type { PlanOutput } from '../../lib/workflow/steps/plan.ts';
+import type { ReportedScan } from '../../lib/workflow/steps/report.ts';
 import { type FunctionSettings, readFunction } from '../../local/lambda/function-settings.ts';
 import { bucketsumTemplate } from '../../local/template/bucketsum-template.ts';
 import { Resources } from '../../local/template/resources.ts';
@@ -17,7 +17,14 @@ const SCAN_ID = 'bench';
 const BATCHES_PER_ROUND = 1000;
 
 const runtime = bundledClient('lambda-runtime');
-const template = bucketsumTemplate({ buckets: 'data', resultsBucket: RESULTS_BUCKET, hashUploads: 'true' });
+const template = bucketsumTemplate({
+  buckets: 'data',
+  resultsBucket: RESULTS_BUCKET,
+  hashUploads: 'true',
+  maxHashers: '2',
+  maxListers: '1',
+  maxReadsPerSecond: '0',
+});
 const resources = new Resources(template, 'us-east-1');
 const functions = resources
   .ofType('AWS::Lambda::Function')
@@ -55,7 +62,8 @@ export class Functions {
     const { moduleUrl, timeoutSeconds, memoryMb, environment } = settings;
     const [jobFile, reportFile] = [scratchPath(), scratchPath()];
     writeFileSync(jobFile, JSON.stringify({ moduleUrl, timeoutSeconds, events, reportFile } satisfies RuntimeJob));
-    const env = { ...environment, SHARDS: '1', ...this.#env };
+    // A lister gets four shards, so this makes one.
+    const env = { ...environment, LISTERS: '0.25', ...this.#env };
     const usage = await measureNode([...heapFlags(memoryMb), runtime, jobFile], { env });
     const report: RuntimeReport<T> = JSON.parse(readFileSync(reportFile, 'utf8'));
     this.runs.push({ name, memoryMb, ...usage, ...report });
@@ -79,9 +87,10 @@ export class Functions {
       await this.invoke('reconcile', [state, state]);
       await this.invoke('hasher', events.splice(0, BATCHES_PER_ROUND));
     }
-    const summary = await this.#call<ScanSummary>('finish', state);
-    await this.#call('report', summary);
-    return summary.scan;
+    let output: Partial<ReportedScan> = state;
+    while (!output.scan) output = await this.#call('finish', output);
+    while (!output.report) output = await this.#call('report', output);
+    return String(output.scan);
   }
 
   async #call<T>(name: string, event: object): Promise<T> {

@@ -42,12 +42,10 @@ export type ScanFunctions = Readonly<
 /** The variables that a function needs to open a `Workflow`. */
 export function workflowEnvironment(
   scope: Construct,
-  { resultsBucket, queue, largeQueue, sizing }: ScanFunctionsProps,
+  { resultsBucket, sizing }: ScanFunctionsProps,
 ): Partial<FunctionEnvironment> {
   return {
     RESULTS_BUCKET: resultsBucket.bucketName,
-    QUEUE_URL: queue.queueUrl,
-    LARGE_QUEUE_URL: largeQueue.queueUrl,
     BUILD: buildId(),
     METRICS_SERVICE: metricsService(scope),
     BATCH_OBJECTS: String(STACK_BATCH_LIMITS.objects),
@@ -64,6 +62,8 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
   const { buckets, inputBuckets, kmsKeys, resultsBucket, shared } = props;
   const queueArns = [props.queue.queueArn, props.largeQueue.queueArn];
   const environment = workflowEnvironment(scope, props);
+  // Plan does not get these, because the names of the buckets need its room.
+  const queueUrls = { QUEUE_URL: props.queue.queueUrl, LARGE_QUEUE_URL: props.largeQueue.queueUrl };
   const create = (id: string, own: Pick<HandlerProps, 'description'> & Partial<HandlerProps>): IFunction =>
     createHandler(scope, id, shared, {
       handler: id.toLowerCase(),
@@ -86,6 +86,7 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
     description: 'lists a range of keys into batches',
     memoryMiB: 1769,
     scratchSpace: Size.gibibytes(10),
+    environment: queueUrls,
   });
   grantResults(lister, resultsBucket, { read: [SCANS_PREFIX, INPUTS_PREFIX], write: [WORK_PREFIX] });
   // Both read key files and inventories, and a lister asks S3 about each key of a key file.
@@ -95,6 +96,7 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
     description: 'hashes the objects of a batch',
     memoryMiB: HASHER.memoryMiB,
     timeout: HASHER_TIMEOUT,
+    environment: queueUrls,
   });
   grantReadObjects(hasher, buckets, kmsKeys);
   grantResults(hasher, resultsBucket, { write: [WORK_PREFIX, SCANS_PREFIX] });
@@ -106,9 +108,13 @@ export function createScanFunctions(scope: Construct, props: ScanFunctionsProps)
     memoryMiB: LARGE_HASHER.memoryMiB,
     timeout: HASHER_TIMEOUT,
     role: hasher.role,
+    environment: queueUrls,
   });
 
-  const reconcile = create('Reconcile', { description: 'follows the batches and sends lost ones again' });
+  const reconcile = create('Reconcile', {
+    description: 'follows the batches and sends lost ones again',
+    environment: queueUrls,
+  });
   // To check `maxCostUsd`, reconcile asks where the bucket is, and how a few of its objects are encrypted.
   grantReadObjects(reconcile, buckets, []);
   grantResults(reconcile, resultsBucket, { write: [WORK_PREFIX] });

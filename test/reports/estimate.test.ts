@@ -2,12 +2,15 @@ import assert from 'node:assert/strict';
 import { it } from 'node:test';
 import { batchOperationsDollars, estimateScan } from '../../lib/reports/cost/estimate.ts';
 import { formatDollars } from '../../lib/reports/cost/prices.ts';
+import { toBatchItem } from '../../lib/scan/read-policy.ts';
 import { Workload } from '../../lib/scan/workload.ts';
 import { runCli } from '../helpers/cli.ts';
+import { startStack } from '../helpers/local-stack.ts';
 import { keysAsked, startScanning } from '../helpers/scanning.ts';
+import { tempFolder } from '../helpers/temp-folder.ts';
 
 const GIB = 2 ** 30;
-const nearby = { hashers: 10, crossRegion: false, kmsShare: 0 };
+const nearby = { hashers: 10, largeHashers: 10, maxReadsPerSecond: 0, crossRegion: false, kmsShare: 0 };
 const close = (actual, expected) =>
   assert.ok(Math.abs(actual - expected) <= expected * 0.01, `${actual} vs ${expected}`);
 
@@ -19,7 +22,7 @@ function workloadOf(count, item) {
 
 it('prices retrieval, transfer and KMS by what is read', () => {
   const workload = workloadOf(1000, { size: GIB, storageClass: 'GLACIER_IR' });
-  const { dollars, seconds } = estimateScan(workload, { hashers: 10, crossRegion: true, kmsShare: 0.5 });
+  const { dollars, seconds } = estimateScan(workload, { ...nearby, crossRegion: true, kmsShare: 0.5 });
   close(dollars.retrieval, 30);
   close(dollars.transfer, 20);
   close(dollars.kms, 0.0015);
@@ -29,9 +32,46 @@ it('prices retrieval, transfer and KMS by what is read', () => {
 });
 
 it("is bound by S3's request rate when objects are small", () => {
-  const { seconds, dollars } = estimateScan(workloadOf(110_000, { size: 100 }), { ...nearby, hashers: 50 });
-  close(seconds, 20);
+  const { bottleneck, dollars } = estimateScan(workloadOf(110_000, { size: 100 }), { ...nearby, hashers: 50 });
+  assert.equal(bottleneck, 'store');
   assert.ok(dollars.requests > 0.044 && dollars.requests < 0.044 * 1.06);
+});
+
+it('gives large objects to the larger hashers, which the limit on reads does not hold up', () => {
+  const assumptions = { ...nearby, hashers: 2, largeHashers: 50, maxReadsPerSecond: 3500 };
+  const { seconds, bottleneck } = estimateScan(workloadOf(1000, { size: 1e10 }), assumptions);
+  close(seconds, 1e13 / 74e6 / 50 + 40);
+  assert.equal(bottleneck, 'hashers');
+});
+
+it('counts what a read does to Intelligent-Tiering, by how long an object can have been idle', () => {
+  const dollarsAGib = (days, object = {}) => {
+    const lastModified = new Date(Date.now() - days * 86_400_000).toISOString();
+    const listed = { key: 'k', size: GIB, etag: 'e', lastModified, storageClass: 'INTELLIGENT_TIERING', ...object };
+    return estimateScan(workloadOf(1, toBatchItem(listed, {})), nearby).dollars.tiering;
+  };
+  close(dollarsAGib(1000) * (12e12 / GIB), 402);
+  close(dollarsAGib(30), 0.019);
+  const free = [
+    dollarsAGib(0),
+    ...[{ size: 1000 }, { hasSha256: true }, { storageClass: 'STANDARD' }].map((object) => dollarsAGib(1000, object)),
+  ];
+  assert.deepEqual(free, [0, 0, 0, 0]);
+});
+
+it('tells of cold Intelligent-Tiering objects before any is read', async (t) => {
+  const { stack, s3 } = await startStack(t);
+  const cold = { storageClass: 'INTELLIGENT_TIERING', lastModified: new Date(0) };
+  s3.bucket('data').put('cold', Buffer.alloc(2 ** 24), cold);
+  const { env } = s3;
+
+  assert.match((await runCli(['estimate', 's3://data'], { env })).stdout, /Intelligent-Tiering, at most +<\$0\.01/);
+  const { cause } = await stack.startExecution({ bucket: 'data', scanId: 'scan', maxCostUsd: 0.0003 }).finished;
+  assert.match(cause, /of it for Intelligent-Tiering.*Nothing was read/);
+  assert.match(String(s3.bucket('results').get('work/scan/warnings.json').body), /moves it back to the frequent tier/);
+  assert.deepEqual(keysAsked(s3, 'GetObject'), []);
+  const { stderr } = await runCli(['hash', 's3://data', '--out', tempFolder()], { env });
+  assert.match(stderr, /warning: Some objects are in Intelligent-Tiering/);
 });
 
 it('writes dollars for people', () => {

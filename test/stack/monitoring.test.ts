@@ -52,7 +52,9 @@ describe('a scheduled and monitored stack', () => {
 
     const services = metrics.map(({ dimensions }) => flatten(stack.resolve(dimensions.service)));
     const own = Template.fromStack(stack);
-    const given = resourcesOf(own, 'AWS::Lambda::Function').map((fn) => fn.Environment.Variables.METRICS_SERVICE);
+    const given = resourcesOf(own, 'AWS::Lambda::Function').flatMap(
+      (fn) => fn.Environment?.Variables.METRICS_SERVICE ?? [],
+    );
     assert.deepEqual(services, ['AWS::StackName/A', 'AWS::StackName/B']);
     assert.deepEqual(new Set(given), new Set(services));
     assert.ok(permissionsOf(own).some(({ role, action }) => /StateMachine/.test(role) && action === 'kms:Decrypt'));

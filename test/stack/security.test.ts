@@ -31,10 +31,13 @@ const template = synthesize(
 );
 const ownFunctions = (of) => resourcesOf(of, 'AWS::Lambda::Function').filter(({ id }) => id.startsWith('Bucketsum'));
 
-test('every function is in the VPC and traced, with or without a database', () => {
+test('every function but the sizer is in the VPC, and all are traced, with or without a database', () => {
   const plain = synthesize({ ...secured, buckets: 'photos' });
-  for (const { VpcConfig, TracingConfig } of [...ownFunctions(template), ...ownFunctions(plain)]) {
-    assert.deepEqual([VpcConfig.SubnetIds.join(), TracingConfig.Mode], [inVpc.subnetIds, 'Active']);
+  for (const { id, VpcConfig, TracingConfig } of [...ownFunctions(template), ...ownFunctions(plain)]) {
+    assert.deepEqual(
+      [VpcConfig?.SubnetIds.join(), TracingConfig.Mode],
+      [/Sizer/.test(id) ? undefined : inVpc.subnetIds, 'Active'],
+    );
   }
   template.hasResourceProperties('AWS::StepFunctions::StateMachine', { TracingConfiguration: { Enabled: true } });
 });

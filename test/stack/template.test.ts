@@ -17,11 +17,11 @@ describe('the state machine', () => {
   });
 
   it('lists with a capped Distributed Map that reads its items from S3 and writes its results there', () => {
-    const { ItemProcessor, ItemReader, ResultWriter, MaxConcurrency } = definition.States['List shards'];
+    const { ItemProcessor, ItemReader, ResultWriter, MaxConcurrencyPath } = definition.States['List shards'];
     assert.deepEqual(ItemProcessor.ProcessorConfig, { Mode: 'DISTRIBUTED', ExecutionType: 'STANDARD' });
     assert.equal(ItemReader.Parameters['Key.$'], '$.shardsKey');
     assert.equal(ResultWriter.Parameters['Prefix.$'], '$.mapResultsPrefix');
-    assert.equal(MaxConcurrency, 2);
+    assert.equal(MaxConcurrencyPath, '$.listers');
   });
 
   it('gives every task a timeout, and retries all but refusals', () => {
@@ -51,7 +51,7 @@ describe('the functions', () => {
     template.hasResourceProperties('AWS::Lambda::EventSourceMapping', {
       BatchSize: 1,
       FunctionResponseTypes: ['ReportBatchItemFailures'],
-      ScalingConfig: { MaximumConcurrency: 6 },
+      ScalingConfig: { MaximumConcurrency: { 'Fn::GetAtt': [Match.stringLikeRegexp('Sizing'), 'hashers'] } },
     });
     template.hasResourceProperties('AWS::SQS::Queue', {
       VisibilityTimeout: 240,
@@ -68,7 +68,11 @@ describe('permissions', () => {
 
   it('name every action and resource, and delete nothing in S3', () => {
     const loose = permissions.filter(({ action, resource }) => /\*|s3:Delete/.test(action) || resource === '*');
-    assert.deepEqual(loose, []);
+    // That action takes no resource.
+    assert.deepEqual(
+      loose.map(({ action }) => action),
+      ['lambda:GetAccountSettings'],
+    );
   });
 
   it("let the state machine follow and stop the Map's children, whose ARNs hold its label", () => {
@@ -139,7 +143,7 @@ describe('validation', () => {
     assert.throws(() => synthesize({ buckets: names(55) }), /room for about 54 .* there are 55/);
     assert.throws(() => synthesize({ buckets: names(18), hashUploads: 'true' }), /about 17 .*hashUploads/);
     for (const { Environment } of resourcesOf(synthesize({ buckets: names(54) }), 'AWS::Lambda::Function')) {
-      assert.ok(JSON.stringify(Environment.Variables).length < 4096);
+      assert.ok(JSON.stringify(Environment?.Variables ?? {}).length < 4096);
     }
   });
 

@@ -16,7 +16,7 @@ import {
   setting,
   WORK_PREFIX,
 } from '../stack-contract.ts';
-import type { Workflow } from '../workflow.ts';
+import type { BatchQueue, Workflow } from '../workflow.ts';
 import { batchQueueOf, describeExecution, SqsQueue } from './aws-services.ts';
 
 /** A function keeps this share of its time for saving its work, but no more than this many seconds. */
@@ -27,6 +27,7 @@ export const logger = new Logger({ serviceName: 'bucketsum' });
 async function openWorkflow(): Promise<Workflow> {
   const connection = await connect();
   let requesterPaysConnection: Connection | undefined;
+  let queue: BatchQueue | undefined;
   const bucket = setting('RESULTS_BUCKET');
   return {
     region: setting('AWS_REGION'),
@@ -36,7 +37,10 @@ async function openWorkflow(): Promise<Workflow> {
       return (requesterPays && requesterPaysConnection) || connection;
     },
     recordsOf: (scanned) => new S3Store(connection, bucket, BUCKETS_PREFIX + scanned),
-    queue: batchQueueOf(new SqsQueue(setting('QUEUE_URL')), new SqsQueue(setting('LARGE_QUEUE_URL'))),
+    get queue() {
+      queue ??= batchQueueOf(new SqsQueue(setting('QUEUE_URL')), new SqsQueue(setting('LARGE_QUEUE_URL')));
+      return queue;
+    },
     describeExecution,
     log: logger,
     count: publishCounts,
