@@ -90,6 +90,8 @@ export const ExitCode = {
   usage: 2,
   /** Finished, but some objects were not done. */
   partial: 3,
+  /** Contents differ. This outranks `partial`. */
+  differ: 4,
   interrupted: 130,
 } as const;
 

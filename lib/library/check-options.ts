@@ -64,6 +64,7 @@ const RULES: Record<string, Rule> = {
   onlyCandidates: FLAG,
   forceRead: FLAG,
   maxReadsPerSecond: NUMBER,
+  reread: NUMBER,
   databaseUrl: TEXT,
   table: TEXT,
 };

@@ -29,6 +29,8 @@ export interface ScanOptions extends HashOptions, WarningOptions {
   readonly filter?: Filter;
   /** An earlier scan. Objects that are unchanged since then keep their digests, and are not read. */
   readonly since?: string;
+  /** With `since`, reads this percentage of the unchanged objects again, to find damage. */
+  readonly reread?: number;
   /** Skips the objects that have a unique size, since they cannot be duplicates. */
   readonly onlyCandidates?: boolean;
   /** Reads objects even if S3 holds their SHA-256. */
@@ -43,6 +45,8 @@ export interface ScanSummary {
   readonly hashed: number;
   /** The number of objects that have no digest, apart from those that the options left out. */
   readonly failed: number;
+  /** The number of objects whose bytes have changed under the same ETag, if any. `onWarning` receives their keys. */
+  readonly damaged?: number;
   /** The size of the hashed objects. */
   readonly bytes: number;
 }
@@ -107,8 +111,8 @@ export function scanBucket(
       signal,
       onNotice,
     });
-    const { objects, hashed, bytes } = manifest;
-    return { objects, hashed, failed: countFailures(manifest), bytes };
+    const { objects, hashed, bytes, damaged } = manifest;
+    return { objects, hashed, failed: countFailures(manifest), bytes, ...(damaged && { damaged }) };
   });
 }
 

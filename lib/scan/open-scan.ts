@@ -1,8 +1,15 @@
 import { UsageError } from '../support/errors.ts';
 import { sha256Hex } from '../support/sha256.ts';
 import type { FileList } from './file-list.ts';
-import { MANIFEST_PATH, type Manifest, type ScanFile, type ScanFolder } from './format/manifest.ts';
-import { type HashedRow, parseHashed, parseUnhashed, type UnhashedRow } from './format/rows.ts';
+import { damagedPathOf, MANIFEST_PATH, type Manifest, type ScanFile, type ScanFolder } from './format/manifest.ts';
+import {
+  type DamagedRow,
+  type HashedRow,
+  parseDamaged,
+  parseHashed,
+  parseUnhashed,
+  type UnhashedRow,
+} from './format/rows.ts';
 import { type FileStore, hasFiles } from './store/file-store.ts';
 import { type Connect, openStore } from './store/open-store.ts';
 
@@ -36,7 +43,7 @@ export class Scan {
     return this.#files.partFrom(key);
   }
 
-  async readFile({ path, sha256 }: ScanFile): Promise<Buffer> {
+  async readFile({ path, sha256 }: Pick<ScanFile, 'path' | 'sha256'>): Promise<Buffer> {
     const contents = await this.#results.read(path);
     if (contents && sha256Hex(contents) === sha256) return contents;
     const fault = contents ? 'does not match the checksum in the manifest' : 'is missing';
@@ -64,6 +71,15 @@ export class Scan {
   /** Yields the rows in key order, one file at a time. */
   async *unhashedRows(): AsyncIterable<UnhashedRow[]> {
     for await (const file of this.readFiles('unhashed')) yield parseUnhashed(file);
+  }
+
+  /** Returns the damaged objects of one part, in key order. */
+  async damageIn(part: ScanFile): Promise<DamagedRow[]> {
+    return part.damaged ? parseDamaged(await this.readFile({ ...part.damaged, path: damagedPathOf(part) })) : [];
+  }
+
+  async *damagedRows(): AsyncIterable<DamagedRow> {
+    if (this.manifest.damaged) for await (const part of this.files('parts')) yield* await this.damageIn(part);
   }
 
   /** Checks every file, for a command that must refuse a damaged scan before it gives any output. */

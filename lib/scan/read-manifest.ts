@@ -35,6 +35,8 @@ const summarySchema = z.looseObject({
   everyDigestRead: z.optional(z.boolean()),
   unhashed: z.record(z.string(), count),
   request: z.looseObject({ bucket: z.string(), prefixes: z.array(z.string()) }),
+  damaged: z.optional(count),
+  rereadUpTo: z.optional(count),
   filesBytes: z.optional(count),
 });
 
@@ -46,6 +48,7 @@ const filesSchema = z.object({
       sha256,
       firstKey: z.string(),
       lastKey: z.string(),
+      damaged: z.optional(z.object({ rows: count, sha256 })),
     }),
   ),
 });

@@ -1,5 +1,6 @@
 // Decides which objects are downloaded. Scans, the hashing of uploads and the library all follow `decideRead`.
 import type { ListedObject } from '../s3/object-reader.ts';
+import type { Expected } from './engine/reread.ts';
 import type { HashedRow, Row, UnhashedRow } from './format/rows.ts';
 
 /** These storage classes can be read at once, but charge for each byte that is retrieved. */
@@ -58,18 +59,28 @@ export interface BatchItem {
   readonly row?: Row;
   /** The store seems to hold the object's SHA-256, so the hasher sends a HEAD first. */
   readonly stored?: true;
-  /** The object may not be downloaded, and gets this row if the HEAD returns no digest. */
+  /** The object gets this row if it may not be downloaded and the HEAD returns no digest, or if it cannot be reread. */
   readonly otherwise?: Row;
+  /** This is set if the object is reread, or is known to be damaged. Another digest for this version is damage. */
+  readonly expected?: Expected;
   /** The class is kept only if it is an archive class or costs extra to read. */
   readonly storageClass?: string;
   /** This is set only in Intelligent-Tiering. The object may have lain unread for this many days. */
   readonly idleDays?: number;
 }
 
-/** `unchanged` is the object's row in an earlier scan, if that row still holds. */
-export function toBatchItem(object: ListedObject, options: ReadOptions, unchanged: HashedRow | undefined): BatchItem {
+/** What an earlier scan says about an object that has not changed since. */
+export interface Unchanged {
+  readonly row: HashedRow;
+  /** It is the object's turn to be reread. */
+  readonly isDue: boolean;
+  /** If the object is damaged, this is its digest from before. */
+  readonly earlierSha256?: string;
+}
+
+export function toBatchItem(object: ListedObject, options: ReadOptions, unchanged?: Unchanged): BatchItem {
   const { key, size, etag, storageClass } = object;
-  if (unchanged) return { key, size, row: unchanged };
+  if (unchanged) return itemOfUnchanged(object, options, unchanged);
   const decision = decideRead(object, options);
   if (decision === 'excluded') return { key, size, row: excludedRow(key, storageClass) };
 
@@ -79,6 +90,17 @@ export function toBatchItem(object: ListedObject, options: ReadOptions, unchange
   if (!costsExtraToRead(storageClass) && !isArchive(storageClass)) return item;
   const mayDownload = decideRead({ storageClass }, options) === 'download';
   return { ...item, storageClass, otherwise: mayDownload ? undefined : excludedRow(key, storageClass) };
+}
+
+function itemOfUnchanged(object: ListedObject, options: ReadOptions, unchanged: Unchanged): BatchItem {
+  const { key, size, storageClass } = object;
+  const { row, isDue, earlierSha256 } = unchanged;
+  const isReread = isDue && !isArchive(storageClass) && decideRead({ storageClass }, options) === 'download';
+  if (!isReread && !earlierSha256) return { key, size, row };
+  const expected = { sha256: earlierSha256 ?? row.sha256, etag: row.etag, lastModified: row.lastModified };
+  if (!isReread) return { key, size, row, expected };
+  // A stored checksum would not show what has happened to the bytes.
+  return { ...toBatchItem(object, { ...options, forceRead: true }), expected, otherwise: row };
 }
 
 function excludedRow(key: string, storageClass: string): UnhashedRow {

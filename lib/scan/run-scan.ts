@@ -134,7 +134,7 @@ async function openRun(options: ScanOptions): Promise<Run> {
 async function preparePlan({ connection, request, source, signal }: Run): Promise<PlanDetails> {
   const { bucket, prefixes, keys, inventory, filter, since } = request;
   if (filter) compileFilter(filter, Date.now());
-  if (since) await openPreviousScan(connection, since, request);
+  const previous = since ? await openPreviousScan(connection, since, request) : undefined;
   await connection.reader.list({ bucket, prefix: prefixes[0] ?? '', pageSize: 1, signal }).catch((error: unknown) => {
     const needsNoListing = (keys ?? inventory) && error instanceof S3Error && error.kind === 'denied';
     if (!needsNoListing) throw error;
@@ -142,6 +142,7 @@ async function preparePlan({ connection, request, source, signal }: Run): Promis
   return {
     shards: [rangesOfPrefixes(prefixes)],
     previous: since,
+    rereadUpTo: previous?.rereadUpTo,
     observedAt: source.observedAt,
     endpoint: connection.endpoint,
     // The store's clock is used because a laptop's clock that runs fast would make this scan outrank later ones.

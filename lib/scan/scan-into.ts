@@ -1,4 +1,6 @@
+import { formatS3Uri } from '../s3/s3-uri.ts';
 import { readLimiterOf } from './engine/hash-object.ts';
+import { readCompleteScan } from './open-scan.ts';
 import { runScan, type ScanOptions, type ScanResult } from './run-scan.ts';
 import { deleteWorkingFiles, openStore } from './store/open-store.ts';
 
@@ -13,5 +15,10 @@ export async function scanInto(
   const store = await openStore(out, () => options.connection);
   const result = await runScan({ ...options, store, rateLimiter: readLimiterOf(maxReadsPerSecond) });
   await deleteWorkingFiles(out);
+  const withDamage = result.manifest.damaged ? await readCompleteScan(store.results) : undefined;
+  for await (const { key, sha256, earlierSha256 } of withDamage?.damagedRows() ?? []) {
+    const uri = formatS3Uri(options.request.bucket, key);
+    options.onNotice?.(`${uri} is damaged: its digest was ${earlierSha256}, and is now ${sha256}.`, 'warning');
+  }
   return { ...result, location: store.results.location };
 }

@@ -1,6 +1,7 @@
 // Adds up the requests and bytes that a scan needs, before any object is read. Cost estimates are built on this.
 import { rangesOfPrefixes } from '../keys/ranges.ts';
 import type { Connection } from '../s3/connection.ts';
+import type { ListedObject } from '../s3/object-reader.ts';
 import { type OpenOptions, openSource } from '../sources/open-source.ts';
 import { sum } from '../support/collections.ts';
 import { mapConcurrently } from '../support/concurrency.ts';
@@ -36,6 +37,8 @@ export class Workload {
   bytesToRead = 0;
   /** The part of `objectsToRead` and `bytesToRead` that the stack sends to its larger hashers. */
   readonly large = { objects: 0, bytes: 0 };
+  /** The part of `objectsToRead` and `bytesToRead` that is unchanged, and is read to find damage. */
+  readonly reread = { objects: 0, bytes: 0 };
   readonly notRead: Partial<Record<Saving, { objects: number; bytes: number }>> = {};
   /** The part of `requests` and `bytesToRead` that falls in each class that costs extra to read. */
   readonly infrequentAccess = Object.fromEntries(
@@ -55,6 +58,10 @@ export class Workload {
       this.notRead[saving].objects++;
       this.notRead[saving].bytes += item.size;
     } else this.objectsToRead++;
+    if (item.expected && !item.row) {
+      this.reread.objects++;
+      this.reread.bytes += item.size;
+    }
     if (!item.row) this.#addRequest(item, bytesToRead(item));
   }
 
@@ -85,6 +92,8 @@ function savingOf({ row, stored, storageClass = '' }: BatchItem): Saving | undef
 export interface MeasureOptions extends OpenOptions {
   readonly request: ScanRequest;
   readonly counters: ProgressCounters;
+  /** Receives each listed object once. */
+  readonly onObjects?: (objects: readonly ListedObject[]) => Promise<void>;
 }
 
 /** Measures a scan that has not been started, by listing its source. Nothing is written. */
@@ -99,12 +108,17 @@ export async function measureWorkload(connection: Connection, options: MeasureOp
   }
 }
 
-async function measureItems(source: ItemSource, { request, counters, signal }: MeasureOptions): Promise<Workload> {
-  const listAll = async (visit: (items: readonly BatchItem[]) => void): Promise<void> => {
+async function measureItems(source: ItemSource, options: MeasureOptions): Promise<Workload> {
+  const { request, counters, signal } = options;
+  const listAll = async (
+    visit: (items: readonly BatchItem[]) => void,
+    onObjects?: MeasureOptions['onObjects'],
+  ): Promise<void> => {
     Object.assign(counters, newCounters());
     for await (const span of source.spans(rangesOfPrefixes(request.prefixes), signal)) {
       counters.objects += span.objects.length;
       for (const { size } of span.objects) counters.bytes += size;
+      await onObjects?.(span.objects);
       visit(await source.itemsOf(span));
     }
   };
@@ -119,7 +133,7 @@ async function measureItems(source: ItemSource, { request, counters, signal }: M
   const workload = new Workload();
   await listAll((items) => {
     for (const item of skipUniqueSizes(items, finder?.shared)) workload.add(item);
-  });
+  }, options.onObjects);
   return workload;
 }
 

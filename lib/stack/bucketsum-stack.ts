@@ -193,6 +193,7 @@ function propsFromContext(scope: Construct): BucketsumProps {
     maxListers: context.number('maxListers', '8'),
     schedule: schedule === undefined ? undefined : ScheduleExpression.expression(schedule),
     maxCostUsd: context.number('maxCostUsd', '25'),
+    reread: context.number('reread', '10'),
     onlyCandidates: context.flag('onlyCandidates'),
     includeInfrequentAccess: context.flag('includeInfrequentAccess'),
     topic: topicArn === undefined ? undefined : Topic.fromTopicArn(scope, 'Topic', topicArn),

@@ -122,6 +122,11 @@ export class Bucketsum extends Construct implements IConnectable {
     return scanMetric(this, 'ObjectsWithoutDigest', options);
   }
 
+  /** Objects of finished scans whose bytes have changed under the same ETag. */
+  metricObjectsDamaged(options?: MetricOptions): Metric {
+    return scanMetric(this, 'ObjectsDamaged', options);
+  }
+
   /** Batches that were sent again, because their message disappeared before they were finished. */
   metricLostBatches(options?: MetricOptions): Metric {
     return scanMetric(this, 'LostBatches', options);

@@ -38,6 +38,12 @@ export function createMonitoring(parent: Construct, { stateMachine, expirer, top
       scanMetric(parent, 'ObjectsWithoutDigest'),
       "Objects got no digest. The reasons are in the scan's unhashed/ folder, or in the log of the uploads' hasher.",
     ),
+    createAlarm(
+      scope,
+      'Damaged',
+      scanMetric(parent, 'ObjectsDamaged'),
+      "The bytes of objects have changed under the same ETag. The scan's damaged/ folder names them.",
+    ),
     ...children.filter((child) => child instanceof DeadLetterQueue).map(alarmOnDeadLetters),
     ...queues.flatMap(alarmOnAge),
     ...(expirer

@@ -73,6 +73,14 @@ export interface BucketsumProps {
   readonly maxCostUsd?: number;
 
   /**
+   * The percentage of unchanged objects that each scheduled scan reads again, to find bytes that have changed under the
+   * same ETag. With 10, every object is read once in ten scans. Damage raises an alarm.
+   *
+   * @default - unchanged objects are not read
+   */
+  readonly reread?: number;
+
+  /**
    * Whether scheduled scans skip objects with a unique size, which cannot be duplicates.
    *
    * @default false

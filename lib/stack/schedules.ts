@@ -55,7 +55,7 @@ export class Schedules extends Construct {
 
   /** Adds one schedule per bucket. Each run reads what has changed since that bucket's last complete scan. */
   addScans(stateMachine: IStateMachine, schedule: ScheduleExpression, props: BucketsumProps): void {
-    const { buckets, maxCostUsd, onlyCandidates, includeInfrequentAccess } = props;
+    const { buckets, maxCostUsd, reread, onlyCandidates, includeInfrequentAccess } = props;
     for (const { bucketName: bucket, node } of new Set(buckets)) {
       const input = ScheduleTargetInput.fromObject({
         bucket,
@@ -63,6 +63,7 @@ export class Schedules extends Construct {
         exclusive: true,
         scheduledAt: ContextAttribute.scheduledTime,
         maxCostUsd,
+        reread,
         onlyCandidates,
         includeInfrequentAccess,
       } satisfies Partial<ExecutionInput>);

@@ -69,6 +69,12 @@ const RULES: readonly Rule[] = [
     maxCostUsd === undefined || Token.isUnresolved(maxCostUsd) || (Number.isFinite(maxCostUsd) && maxCostUsd >= 0)
       ? undefined
       : `maxCostUsd must be a number from 0, but is ${maxCostUsd}`,
+  ({ reread }) =>
+    reread === undefined || (reread > 0 && reread <= 100)
+      ? undefined
+      : `reread must be a percentage above 0 and up to 100, but is ${reread}`,
+  ({ schedule, reread }) =>
+    schedule || !reread ? undefined : 'reread applies only to scheduled scans, so it needs a schedule',
   ({ schedule, maxCostUsd, onlyCandidates }) =>
     schedule || (maxCostUsd === undefined && !onlyCandidates)
       ? undefined

@@ -34,6 +34,7 @@ const FIELDS = {
     '"s3://reports/photos/daily/2027-01-03T01-00Z/manifest.json"',
   ],
   since: [z.optional(scanId), `the id of a complete scan, or "${LATEST}"`, `"${LATEST}"`],
+  reread: [z.optional(z.number().check(z.positive(), z.lte(100))), 'a percentage above 0 and up to 100', '10'],
   onlyCandidates: flag,
   maxCostUsd: [z.optional(z.number().check(z.nonnegative())), 'a number of US dollars', '25'],
   forceRead: flag,
@@ -69,6 +70,7 @@ export function parseExecutionInput(input: unknown, buckets: readonly string[]):
     );
   }
   if (fields.keys && fields.inventory) faults.push('"keys" and "inventory" are two sources. Give one.');
+  if (fields.reread && !fields.since) faults.push(`"reread" needs an earlier scan, such as "since": "${LATEST}".`);
   if (faults.length === 0) return fields as ExecutionInput;
   const example = JSON.stringify({ bucket: buckets[0] });
   throw new UsageError(`The execution input is wrong. ${faults.join(' ')} The simplest input is ${example}.`);

@@ -32,6 +32,7 @@ export const METRIC_UNITS = {
   ObjectsHashed: 'Count',
   BytesRead: 'Bytes',
   ObjectsWithoutDigest: 'Count',
+  ObjectsDamaged: 'Count',
   LostBatches: 'Count',
 } as const;
 

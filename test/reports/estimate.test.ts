@@ -74,6 +74,23 @@ it('tells of cold Intelligent-Tiering objects before any is read', async (t) => 
   assert.match(stderr, /warning: Some objects are in Intelligent-Tiering/);
 });
 
+it('counts probable duplicates by size and ETag, once, and only where the ETag comes from the contents', async (t) => {
+  const { s3, data } = await startScanning(t);
+  for (const key of ['a', 'b', 'c', 'skipped.tmp']) data.put(key, 'same');
+  for (const key of ['empty/', 'void/']) data.put(key, '');
+  for (const [index, etag] of ['', '', `${'0'.repeat(32)}-1`, `${'0'.repeat(32)}-1`].entries())
+    data.put(`odd-${index}`, `${index}`, { etag });
+  data.put('longer', 'other size', { etag: data.get('a').etag });
+  const estimate = (...flags) =>
+    runCli(['estimate', 's3://data', '--duplicates', '--exclude', '*.tmp', ...flags], { env: s3.env });
+
+  const [json, table] = await Promise.all([estimate('--only-candidates', '--format', 'json'), estimate()]);
+
+  assert.deepEqual(JSON.parse(json.stdout).probableDuplicates, { objects: 2, bytes: 8 });
+  assert.match(table.stdout, /Probable duplicates +2 +8 B .*\nThis is a lower bound/);
+  assert.deepEqual(keysAsked(s3, 'GetObject'), []);
+});
+
 it('writes dollars for people', () => {
   assert.deepEqual([0, 0.001, 0.999, 1234.5].map(formatDollars), ['$0.00', '<$0.01', '$1.00', '$1,234.50']);
 });

@@ -39,6 +39,7 @@ describe('a scheduled and monitored stack', () => {
     assert.deepEqual(alarms.map(({ MetricName }) => MetricName).sort(), [
       ...deadLetters.map(() => 'ApproximateNumberOfMessagesVisible'),
       'ExecutionsFailed',
+      'ObjectsDamaged',
       'ObjectsWithoutDigest',
     ]);
     for (const { AlarmActions } of alarms) assert.deepEqual(AlarmActions, [TOPIC]);

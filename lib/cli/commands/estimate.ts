@@ -25,6 +25,7 @@ interface EstimateOptions extends ConnectionSettings, SourceOptions, ReadingOpti
   readonly maxHashers?: number;
   readonly maxReadsPerSecond: number;
   readonly crossRegion?: boolean;
+  readonly duplicates?: boolean;
 }
 
 export function registerEstimate(program: Command): void {
@@ -44,12 +45,14 @@ export function registerEstimate(program: Command): void {
       wholeNumber(0, 1e6),
       DEFAULT_MAX_READS_PER_SECOND,
     )
+    .option('--duplicates', 'also count probable duplicates, from sizes and ETags alone')
     .option('--cross-region', 'the stack is in another region than the bucket')
     .addOption(formatOption(['table', 'json']))
     .addHelpText(
       'after',
       examples({
         'A first scan': 'estimate s3://photos',
+        'Is a scan worth its price?': 'estimate s3://photos --duplicates',
         'Only what has changed': 'estimate s3://photos --since scan',
       }),
     )
@@ -70,15 +73,19 @@ async function estimate(sources: string[], options: EstimateOptions, context: Co
   const { measureWorkload } = await import('../../scan/workload.ts');
   const { sampleKmsShare } = await import('../../reports/cost/estimate.ts');
   const { estimateFormats } = await import('../../reports/cost/estimate-formats.ts');
+  const { ProbableDuplicateCounter } = await import('../../reports/duplicates/probable-duplicates.ts');
   const counters = newCounters();
+  const copies = options.duplicates ? new ProbableDuplicateCounter(context.signal) : undefined;
+  const onObjects = copies?.add.bind(copies);
 
   await withConnection(options, async (connection) => {
     const request = requestOf(await sourceOf(connection, sources, options), options);
     const workload = await withProgress({ label: 'Listing', counters, sizesOnly: true }, () =>
-      measureWorkload(connection, { request, counters, concurrency, signal: context.signal, onNotice: say }),
+      measureWorkload(connection, { request, counters, concurrency, signal: context.signal, onNotice: say, onObjects }),
     );
     const kmsShare = await sampleKmsShare(connection, request.bucket, workload.sample);
-    await context.output.write(estimateFormats[options.format](workload, { ...pace, crossRegion, kmsShare }));
-  });
+    const assumptions = { ...pace, crossRegion, kmsShare };
+    await context.output.write(estimateFormats[options.format](workload, assumptions, await copies?.total()));
+  }).finally(() => copies?.close());
   return ExitCode.done;
 }

@@ -1,7 +1,6 @@
 import { availableParallelism } from 'node:os';
 import type { Command } from 'commander';
 import type { ConnectionSettings } from '../../s3/connection.ts';
-import { countFailures } from '../../scan/format/manifest.ts';
 import type { ReadingOptions } from '../../scan/scan-request.ts';
 import { countOf, formatBytes, formatDuration } from '../../support/format.ts';
 import { newCounters } from '../../support/progress.ts';
@@ -20,8 +19,8 @@ import {
 import { nonEmpty, wholeNumber } from '../options/values.ts';
 import { say } from '../output/messages.ts';
 import { withProgress } from '../output/progress.ts';
-import { type CommandContext, ExitCode, runCommand } from '../run-command.ts';
-import { warnOfUnhashed } from '../shared/scan-input.ts';
+import { type CommandContext, type ExitCode, runCommand } from '../run-command.ts';
+import { judgeScan } from '../shared/scan-input.ts';
 
 interface HashOptions extends ConnectionSettings, SourceOptions, ReadingOptions {
   readonly out: string;
@@ -49,6 +48,7 @@ export function registerHash(program: Command): void {
       examples({
         'A whole bucket, into a folder': 'hash s3://photos --out scan',
         'Again, reading only what has changed': 'hash s3://photos --since scan --out scan-2',
+        'The same, and check a tenth of the rest': 'hash s3://photos --since scan --reread 10 --out scan-2',
         'The keys that your table names': 'hash s3://photos --keys keys.csv --out scan',
         'Two prefixes, into S3': 'hash s3://photos/2025/ s3://photos/2026/ --out s3://results/scans/recent',
       }),
@@ -82,6 +82,5 @@ async function hash(sources: string[], options: HashOptions, context: CommandCon
     say(`${scan.location} is complete already, with ${contents}. To scan again, choose a new --out.`);
   } else if (objects === 0) say(nothingIn([scan.manifest.request]));
   else say(`Wrote ${contents} to ${scan.location} in ${formatDuration(performance.now() - began)}.`);
-  warnOfUnhashed(scan);
-  return countFailures(scan.manifest) > 0 ? ExitCode.partial : ExitCode.done;
+  return judgeScan(scan);
 }

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { countFailures } from '../../scan/format/manifest.ts';
 import { readJson } from '../../scan/store/working-files.ts';
 import { BucketsumError, messageOf } from '../../support/errors.ts';
 import { countOf, formatBytes, formatCount, formatTime } from '../../support/format.ts';
@@ -8,7 +7,7 @@ import type { ScanSummary } from '../../workflow/steps/finish.ts';
 import { say, warn } from '../output/messages.ts';
 import { type ShownProgress, withProgress } from '../output/progress.ts';
 import { type CommandContext, ExitCode } from '../run-command.ts';
-import { warnOfUnhashed } from '../shared/scan-input.ts';
+import { judgeScan } from '../shared/scan-input.ts';
 import { type Deployment, type Execution, isNotYetVisible } from './deployment.ts';
 import { type DeploymentOptions, followCommand, resumeCommand, stopCommand } from './options.ts';
 
@@ -117,6 +116,5 @@ export function reportSummary(summary: ScanSummary): ExitCode {
     const finished = `Scan ${summary.scanId} was complete already, since ${formatTime(summary.alreadyComplete.finishedAt)}`;
     warn(`${finished}, so nothing was scanned. To scan again, choose a new --scan-id or leave it out.`);
   }
-  warnOfUnhashed({ manifest: summary, location: summary.scan });
-  return countFailures(summary) > 0 ? ExitCode.partial : ExitCode.done;
+  return judgeScan({ manifest: summary, location: summary.scan });
 }

@@ -7,7 +7,7 @@ import type { Filter } from '../../sources/filter.ts';
 import { type KeyFile, type KeyFileOptions, keyFileOf, type SourceSpec } from '../../sources/source.ts';
 import { UsageError } from '../../support/errors.ts';
 import { addOptionGroup } from './help.ts';
-import { byteSize, collect, nonEmpty } from './values.ts';
+import { byteSize, collect, nonEmpty, percentage } from './values.ts';
 
 export interface SourceOptions extends Filter, KeyFileOptions {
   readonly inventory?: string;
@@ -132,6 +132,10 @@ function sinceScanOption(): Option {
 export function addReadingOptions(command: Command, since = sinceScanOption()): Command {
   return addOptionGroup(command, 'What is read', [
     since,
+    new Option(
+      '--reread <percent>',
+      'with --since, read this share of the unchanged objects again, to find damage',
+    ).argParser(percentage),
     new Option('--only-candidates', 'skip objects with a unique size, which cannot be duplicates'),
     new Option('--force-read', 'read objects even if S3 holds their SHA-256'),
     new Option('--include-infrequent-access', 'read the storage classes that charge for retrieval'),

@@ -14,6 +14,12 @@ export function factor(text: string): number {
   throw new InvalidArgumentError('Give a number from 1 to 1,000, such as 2.5.');
 }
 
+export function percentage(text: string): number {
+  const value = Number.parseFloat(text);
+  if (/^\d+(\.\d+)?%?$/.test(text) && value > 0 && value <= 100) return value;
+  throw new InvalidArgumentError('Give a percentage above 0 and up to 100, such as 10.');
+}
+
 /** An empty value is usually a shell variable that was never set. */
 export function nonEmpty(text: string): string {
   if (text === '') throw new InvalidArgumentError('It must not be empty.');

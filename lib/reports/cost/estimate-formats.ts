@@ -1,5 +1,6 @@
 import type { Saving, Workload } from '../../scan/workload.ts';
 import { countOf, formatBytes, formatCount, formatDuration } from '../../support/format.ts';
+import type { ProbableDuplicates } from '../duplicates/probable-duplicates.ts';
 import {
   type Assumptions,
   type Bottleneck,
@@ -7,7 +8,7 @@ import {
   estimateScan,
   internetDollars,
 } from './estimate.ts';
-import { formatDollars, PRICES } from './prices.ts';
+import { formatDollars, GB, PRICES } from './prices.ts';
 
 const SAVINGS: Record<Saving, readonly [label: string, note?: string]> = {
   unchanged: ['Unchanged'],
@@ -39,15 +40,25 @@ function amounts(workload: Workload): string[] {
       return line(`  ${label}`, objects, bytes, note);
     }),
     line('To read', workload.objectsToRead, workload.bytesToRead),
+    ...(workload.reread.objects > 0 ? [line('  Reread', workload.reread.objects, workload.reread.bytes)] : []),
   ];
 }
 
-function table(workload: Workload, assumptions: Assumptions): string {
+const LOWER_BOUND =
+  'This is a lower bound from sizes and ETags, as multipart and KMS ETags hide copies. Only a scan proves a duplicate.';
+
+function duplicateLines({ objects, bytes }: ProbableDuplicates): string[] {
+  const price = `${formatDollars((bytes / GB) * PRICES.storagePerGbMonth)} a month in S3 Standard`;
+  return [amountLine('Probable duplicates', formatCount(objects), formatBytes(bytes), price), LOWER_BOUND, ''];
+}
+
+function table(workload: Workload, assumptions: Assumptions, duplicates?: ProbableDuplicates): string {
   const { seconds, bottleneck, dollars } = estimateScan(workload, assumptions);
   const price = (label: string, amount: number): string => `  ${label.padEnd(30)}${formatDollars(amount).padStart(12)}`;
   return [
     ...amounts(workload),
     '',
+    ...(duplicates ? duplicateLines(duplicates) : []),
     `On the stack, with ${countOf(assumptions.hashers, 'hasher')}: about ${formatDuration(seconds * 1000)}, limited by ${BOTTLENECKS[bottleneck]}`,
     price('Requests', dollars.requests),
     price('Lambda', dollars.lambda),
@@ -66,10 +77,11 @@ function table(workload: Workload, assumptions: Assumptions): string {
   ].join('\n');
 }
 
-function json(workload: Workload, assumptions: Assumptions): string {
-  const { objects, bytes, objectsToRead, bytesToRead, notRead } = workload;
+function json(workload: Workload, assumptions: Assumptions, duplicates?: ProbableDuplicates): string {
+  const { objects, bytes, objectsToRead, bytesToRead, notRead, reread } = workload;
   const estimate = {
-    ...{ objects, bytes, objectsToRead, bytesToRead, notRead },
+    ...{ objects, bytes, objectsToRead, bytesToRead, notRead, reread },
+    ...(duplicates && { probableDuplicates: duplicates, probableDuplicatesNote: LOWER_BOUND }),
     ...assumptions,
     ...estimateScan(workload, assumptions),
     batchOperationsDollars: batchOperationsDollars(workload),

@@ -3,8 +3,10 @@
 // so every attempt writes the same bytes even if the bucket changes in between. The receipt is written last.
 import { countLeading, sum } from '../../support/collections.ts';
 import { sha256Hex } from '../../support/sha256.ts';
-import { countReasons, type ReasonCounts, type ScanFile } from '../format/manifest.ts';
+import { countReasons, damagedPathOf, type ReasonCounts, type ScanFile } from '../format/manifest.ts';
 import {
+  type DamagedRow,
+  formatDamaged,
   formatHashed,
   formatUnhashed,
   type HashedRow,
@@ -29,6 +31,8 @@ export interface Receipt {
 export interface Outcome {
   readonly receipt: Receipt;
   readonly texts: readonly string[];
+  /** The text of the part's file in `damaged/`, if it has one. */
+  readonly damage?: string;
 }
 
 export function outcomePath(batchId: string): string {
@@ -40,17 +44,26 @@ export function receiptPath(batchId: string): string {
 }
 
 /** The rows must be in key order. */
-export function outcomeOf(batchId: string, bucket: string, rows: readonly Row[], bytesRead: number): Outcome {
+export function outcomeOf(
+  batchId: string,
+  bucket: string,
+  rows: readonly Row[],
+  bytesRead: number,
+  damaged: readonly DamagedRow[] = [],
+): Outcome {
   const hashed = rows.filter(isHashed);
   const unhashed = rows.filter((row): row is UnhashedRow => !isHashed(row));
-  const files = [
-    csvFileOf(`parts/${batchId}.csv`, hashed, (row) => formatHashed(bucket, row)),
-    csvFileOf(`unhashed/${batchId}.csv`, unhashed, (row) => formatUnhashed(bucket, row)),
-  ].filter((file) => file !== undefined);
+  const part = csvFileOf(`parts/${batchId}.csv`, hashed, (row) => formatHashed(bucket, row));
+  const damage = damaged.map((row) => `${formatDamaged(bucket, row)}\n`).join('') || undefined;
+  if (part && damage) part.file = { ...part.file, damaged: { rows: damaged.length, sha256: sha256Hex(damage) } };
+  const files = [part, csvFileOf(`unhashed/${batchId}.csv`, unhashed, (row) => formatUnhashed(bucket, row))].filter(
+    (file) => file !== undefined,
+  );
   const bytes = sum(hashed, ({ size }) => size);
   return {
     receipt: { files: files.map(({ file }) => file), bytes, bytesRead, unhashed: countReasons(unhashed) },
     texts: files.map(({ text }) => text),
+    damage,
   };
 }
 
@@ -66,6 +79,10 @@ function csvFileOf<T extends Row>(
   return { file: { path, rows: rows.length, sha256: sha256Hex(text), firstKey: first.key, lastKey: last.key }, text };
 }
 
+export function countDamaged({ files }: Receipt): number {
+  return sum(files, ({ damaged }) => damaged?.rows ?? 0);
+}
+
 export function hashedRowsOf({ receipt, texts }: Outcome): HashedRow[] {
   return receipt.files.flatMap(({ path }, index) =>
     path.startsWith('parts/') ? parseHashed(Buffer.from(texts[index] ?? '')) : [],
@@ -76,14 +93,18 @@ export function hashedRowsOf({ receipt, texts }: Outcome): HashedRow[] {
 export async function publishOutcome(
   { results, work }: ScanStore,
   batchId: string,
-  { receipt, texts }: Outcome,
+  { receipt, texts, damage }: Outcome,
 ): Promise<Receipt> {
   const earlier = await readJson<Receipt>(work, receiptPath(batchId));
   if (earlier) return earlier;
-  for (const [index, { path, sha256 }] of receipt.files.entries()) {
-    const contents = Buffer.from(texts[index] ?? '');
+  const write = async (path: string, sha256: string, text = ''): Promise<void> => {
+    const contents = Buffer.from(text);
     if (sha256Hex(contents) !== sha256) throw damagedWorkingFile(work, outcomePath(batchId), 'is damaged');
     await results.write(path, contents);
+  };
+  for (const [index, file] of receipt.files.entries()) {
+    await write(file.path, file.sha256, texts[index]);
+    if (file.damaged) await write(damagedPathOf(file), file.damaged.sha256, damage);
   }
   await work.write(receiptPath(batchId), jsonBytes(receipt));
   return receipt;

@@ -16,10 +16,12 @@ const BITMAP_BYTES = BITMAP_SIZES / 8;
 export function skipUniqueSizes(items: readonly BatchItem[], shared: SizeSet | undefined): readonly BatchItem[] {
   if (!shared) return items;
   return items.map((item) => {
-    const { key, size, row } = item;
+    const { key, size, row, expected } = item;
     // An excluded object is reported as `unique-size` too, since including it would not find a duplicate either.
     const keepsRow = row !== undefined && !('reason' in row && row.reason === 'excluded');
-    return keepsRow || shared.has(size) ? item : { key, size, row: { key, reason: 'unique-size', detail: '' } };
+    return keepsRow || expected || shared.has(size)
+      ? item
+      : { key, size, row: { key, reason: 'unique-size', detail: '' } };
   });
 }
 

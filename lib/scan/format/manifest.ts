@@ -16,6 +16,12 @@ export interface ScanFile {
   readonly sha256: string;
   readonly firstKey: string;
   readonly lastKey: string;
+  /** Some objects of this part are damaged. They are listed in the file of the same name in `damaged/`. */
+  readonly damaged?: Pick<ScanFile, 'rows' | 'sha256'>;
+}
+
+export function damagedPathOf({ path }: ScanFile): string {
+  return path.replace('parts/', 'damaged/');
 }
 
 /** Which keys the scan looked at, and so what it means if a key has no row. */
@@ -50,6 +56,10 @@ export interface Manifest {
   /** No digest was taken from a stored checksum, either by this scan or by an earlier one that it built on. */
   readonly everyDigestRead?: boolean;
   readonly unhashed: ReasonCounts;
+  /** The number of objects whose bytes have changed under the same ETag. It is absent if there are none. */
+  readonly damaged?: number;
+  /** The next scan's share of objects to reread begins here. */
+  readonly rereadUpTo?: number;
   readonly request: ScanRequest;
 }
 

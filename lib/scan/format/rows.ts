@@ -21,6 +21,14 @@ export interface UnhashedRow {
   readonly detail: string;
 }
 
+/** A row of `damaged/*.csv`: an object whose bytes have changed under the same ETag. It has a row in a part too. */
+export interface DamagedRow {
+  readonly key: string;
+  readonly sha256: string;
+  /** The digest from before the damage. */
+  readonly earlierSha256: string;
+}
+
 export type Row = HashedRow | UnhashedRow;
 
 export function isHashed(row: Row): row is HashedRow {
@@ -40,6 +48,19 @@ export function formatHashed(bucket: string, { key, sha256, size, etag, lastModi
 /** Returns the row without its line break. */
 export function formatUnhashed(bucket: string, { key, reason, detail }: UnhashedRow): string {
   return `${csvField(bucket)},${csvField(key)},${reason},${csvField(detail)}`;
+}
+
+/** Returns the row without its line break. */
+export function formatDamaged(bucket: string, { key, sha256, earlierSha256 }: DamagedRow): string {
+  return `${csvField(bucket)},${csvField(key)},\\x${sha256},\\x${earlierSha256}`;
+}
+
+export function parseDamaged(file: Buffer): DamagedRow[] {
+  return parseExactCsv(file.toString()).map(([, key = '', digest = '', earlier = '']) => ({
+    key,
+    sha256: digest.slice(2),
+    earlierSha256: earlier.slice(2),
+  }));
 }
 
 export function parseHashed(file: Buffer): HashedRow[] {

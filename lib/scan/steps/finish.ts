@@ -5,7 +5,7 @@ import { mapConcurrently } from '../../support/concurrency.ts';
 import type { BatchRef } from '../engine/batch.ts';
 import { PAGE_BATCHES, type PageStart, readBatchPage } from '../engine/batch-pages.ts';
 import { continueManifest, type ManifestDraft, saveFileRun } from '../engine/large-manifest.ts';
-import { type Receipt, receiptPath } from '../engine/receipts.ts';
+import { countDamaged, type Receipt, receiptPath } from '../engine/receipts.ts';
 import {
   addReasonCounts,
   type Coverage,
@@ -21,7 +21,7 @@ import type { FileStore, ScanStore } from '../store/file-store.ts';
 import { damagedWorkingFile, PARALLEL_READS, requireJson } from '../store/working-files.ts';
 import { observedAtOfPlan, type Plan } from './plan.ts';
 
-type Totals = Pick<Manifest, 'objects' | 'hashed' | 'bytes' | 'bytesRead' | 'unhashed'>;
+type Totals = Pick<Manifest, 'objects' | 'hashed' | 'bytes' | 'bytesRead' | 'unhashed' | 'damaged'>;
 
 /** How far the step has come with a scan of several pages. It is JSON, so that another process can go on from it. */
 export interface FinishProgress {
@@ -65,7 +65,9 @@ export async function continueFinish(
   const { batches, next } = await readBatchPage(work, plan, pageBatches, before?.next);
   const receipts = await mapConcurrently(batches, PARALLEL_READS, (batch) => readCheckedReceipt(work, batch));
   const files = receipts.flatMap((receipt) => receipt.files).sort((a, b) => compareKeys(a.firstKey, b.firstKey));
-  const counted = receipts.map((receipt): Totals => ({ ...receipt, ...countRows(receipt.files) }));
+  const counted = receipts.map(
+    (receipt): Totals => ({ ...receipt, ...countRows(receipt.files), damaged: countDamaged(receipt) }),
+  );
   const totals = addTotals(before ? [before.totals, ...counted] : counted);
   if (before || next) return { totals, next, draft: await saveFileRun(work, files, before?.draft), finishedAt: now };
 
@@ -92,11 +94,12 @@ function addTotals(all: readonly Totals[]): Totals {
     bytes: sum(all, ({ bytes }) => bytes),
     bytesRead: sum(all, ({ bytesRead }) => bytesRead),
     unhashed: addReasonCounts(all),
+    damaged: sum(all, ({ damaged = 0 }) => damaged),
   };
 }
 
-function manifestOf(plan: Plan, { unhashed, ...totals }: Totals, now: number): Manifest {
-  const { request, endpoint, everyDigestRead } = plan;
+function manifestOf(plan: Plan, { unhashed, damaged, ...totals }: Totals, now: number): Manifest {
+  const { request, endpoint, everyDigestRead, rereadUpTo } = plan;
   return {
     formatVersion: FORMAT_VERSION,
     status: 'complete',
@@ -108,6 +111,8 @@ function manifestOf(plan: Plan, { unhashed, ...totals }: Totals, now: number): M
     ...totals,
     ...(everyDigestRead && { everyDigestRead }),
     unhashed,
+    ...(damaged ? { damaged } : {}),
+    ...(rereadUpTo ? { rereadUpTo } : {}),
     request,
   };
 }

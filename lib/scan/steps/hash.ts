@@ -15,6 +15,7 @@ import {
 } from '../engine/hash-object.ts';
 import { MAX_CONSECUTIVE_FAILURES, OutageDetector } from '../engine/outage-detector.ts';
 import { type Outcome, outcomeOf, outcomePath, publishOutcome, type Receipt, receiptPath } from '../engine/receipts.ts';
+import { damageOf } from '../engine/reread.ts';
 import { readSharedSizes, type SizeSet, skipUniqueSizes } from '../engine/shared-sizes.ts';
 import { isHashed, type Row } from '../format/rows.ts';
 import type { BatchItem } from '../read-policy.ts';
@@ -76,7 +77,8 @@ export async function hashBatch(hasher: Hasher, id: string, onStart?: () => void
   const items = skipUniqueSizes((await readBatch(store.work, id)).items, hasher.sharedSizes);
   const progress = await new BatchAttempt(hasher, before).run(items, onStart);
   if (progress.rows.length === items.length) {
-    const outcome = outcomeOf(id, bucket, progress.rows, progress.bytesRead);
+    const damaged = progress.rows.flatMap((row, index) => damageOf(row, items[index]?.expected) ?? []);
+    const outcome = outcomeOf(id, bucket, progress.rows, progress.bytesRead, damaged);
     const winner = await createOrRead(store.work, outcomePath(id), outcome);
     return { state: 'done', receipt: await publishOutcome(store, id, winner) };
   }
@@ -155,7 +157,9 @@ class BatchAttempt {
   #recordRow(row: Row, item: BatchItem, wasDownloaded: boolean): Row {
     if (wasDownloaded && isHashed(row)) this.#bytesRead += row.size;
     if (!item.row) this.#hasher.outageDetector.recordAnswer(isHashed(row) && wasDownloaded ? item : undefined);
-    return this.#count(row);
+    // A listing does not show that Intelligent-Tiering has archived an object that was due to be reread.
+    const keepsEarlierRow = item.expected && !isHashed(row) && row.reason === 'archived';
+    return this.#count((keepsEarlierRow && item.otherwise) || row);
   }
 
   /** Returns an `error` row if it is time to give up on the object. Otherwise the next attempt tries it again. */

@@ -107,7 +107,7 @@ export async function itemSourceOf(
   return {
     spans: filtered(source, matcher).spans,
     async itemsOf({ objects, unavailable = [] }) {
-      const unchanged = await previousScan?.unchangedRows(objects);
+      const unchanged = await previousScan?.findUnchanged(objects);
       const items = objects.map((object, index) => toBatchItem(object, request, unchanged?.[index]));
       if (items.some(mayLeaveColdTier)) warn(TIERING_WARNING);
       if (unavailable.length === 0) return items;

@@ -21,6 +21,8 @@ export interface Plan {
   readonly shards: readonly (readonly KeyRange[])[];
   /** The location of the scan that `request.since` referred to. */
   readonly previous?: string;
+  /** Where this scan's share of objects to reread ends. */
+  readonly rereadUpTo?: number;
   /** The time at which the inventory was made, if the source is one. */
   readonly observedAt?: string;
   /** The address of the store. Plans from the first release have none. */
@@ -30,7 +32,7 @@ export interface Plan {
 }
 
 /** The parts of a plan that the caller works out. Without `startedAt`, this machine's clock is used. */
-export type PlanDetails = Pick<Plan, 'shards' | 'previous' | 'observedAt' | 'endpoint'> & {
+export type PlanDetails = Pick<Plan, 'shards' | 'previous' | 'rereadUpTo' | 'observedAt' | 'endpoint'> & {
   readonly startedAt?: string;
 };
 

@@ -23,7 +23,7 @@ import { type ExpirySettings, findDueScans, isFromCli, type ScanOfBucket } from 
 /** This is longer than a step can run, and shorter than the time between two daily runs. */
 const PAUSE_MS = 3_600_000;
 /** Anything else in a scan's folder was put there by someone else. */
-const SCAN_FOLDERS = ['parts/', 'unhashed/'];
+const SCAN_FOLDERS = ['parts/', 'unhashed/', 'damaged/'];
 const KEYS_AT_ONCE = 8000;
 
 interface Expiry extends ExpirySettings {

@@ -8,7 +8,7 @@ import { refuseOtherBuild } from '../same-build.ts';
 import type { ScanState, Workflow } from '../workflow.ts';
 
 export interface ScanSummary
-  extends Pick<Manifest, 'bucket' | 'objects' | 'hashed' | 'bytes' | 'bytesRead' | 'unhashed'> {
+  extends Pick<Manifest, 'bucket' | 'objects' | 'hashed' | 'bytes' | 'bytesRead' | 'unhashed' | 'damaged'> {
   readonly scanId: string;
   /** The `s3://` URI that `load`, `export` and `dupes` take. */
   readonly scan: string;
@@ -18,8 +18,19 @@ export interface ScanSummary
 }
 
 export function summaryOf(scanId: string, scan: string, manifest: Manifest): ScanSummary {
-  const { bucket, objects, hashed, bytes, bytesRead, unhashed } = manifest;
-  return { scanId, scan, manifest: scan + MANIFEST_PATH, bucket, objects, hashed, bytes, bytesRead, unhashed };
+  const { bucket, objects, hashed, bytes, bytesRead, unhashed, damaged } = manifest;
+  return {
+    scanId,
+    scan,
+    manifest: scan + MANIFEST_PATH,
+    bucket,
+    objects,
+    hashed,
+    bytes,
+    bytesRead,
+    unhashed,
+    ...(damaged && { damaged }),
+  };
 }
 
 export interface FinishState extends ScanState {
@@ -48,7 +59,8 @@ export async function finishStep(workflow: Workflow, state: FinishState): Promis
   await recordComplete(workflow, scanId, manifest);
   const summary = summaryOf(scanId, store.results.location, manifest);
   // An attempt may have died after it wrote the manifest. Counting twice is better than missing an alarm.
-  if (!complete) workflow.count({ ObjectsWithoutDigest: countFailures(manifest) });
+  if (!complete)
+    workflow.count({ ObjectsWithoutDigest: countFailures(manifest), ObjectsDamaged: manifest.damaged ?? 0 });
   if (complete) {
     workflow.log.warn('Scanned nothing, as this scanId names a finished scan', { scanId });
     return { ...summary, alreadyComplete: { finishedAt: manifest.finishedAt } };

@@ -128,14 +128,14 @@ export async function planOptionsOf(
     async prepare() {
       const previousId = since === LATEST ? await latestComplete(workflow, bucket) : since;
       const previous = previousId && workflow.storeOf(previousId).results.location;
-      if (previous) await openPreviousScan(connection, previous, request);
+      const rereadUpTo = previous ? (await openPreviousScan(connection, previous, request)).rereadUpTo : undefined;
       const count = listers * SHARDS_PER_LISTER;
       const ranges = rangesOfPrefixes(request.prefixes);
       // Each lister would have to read all of an inventory, and then has no requests to make.
       const shards = request.inventory
         ? [ranges]
         : spreadOverShards(await probeRanges(connection.reader, { bucket, ranges, count }), count);
-      return { shards, previous, observedAt, endpoint: endpoint ?? connection.endpoint };
+      return { shards, previous, rereadUpTo, observedAt, endpoint: endpoint ?? connection.endpoint };
     },
   };
 }
