@@ -1,6 +1,7 @@
 import type { StorageClass } from '@aws-sdk/client-s3';
 import type { Connection } from '../../s3/connection.ts';
 import { MultipartUpload, type NewObject, type WriteCondition } from '../../s3/sdk/multipart-upload.ts';
+import type { ByteRange } from '../../sources/local/local-file.ts';
 import type { TaskPool } from '../../support/concurrency.ts';
 import { MAX_REQUEST_BYTES, type Outcome, type TransferOptions } from './transfer.ts';
 
@@ -54,11 +55,6 @@ export async function retryWhileChanging(
 
 const MAX_PARTS = 10_000;
 export const MAX_OBJECT_BYTES = MAX_PARTS * MAX_REQUEST_BYTES;
-
-export interface ByteRange {
-  readonly start: number;
-  readonly length: number;
-}
 
 export interface Part extends ByteRange {
   readonly number: number;

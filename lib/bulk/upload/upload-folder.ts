@@ -5,13 +5,19 @@ import mime from 'mime';
 import type { Connection } from '../../s3/connection.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import type { NewObject } from '../../s3/sdk/multipart-upload.ts';
+import {
+  type ByteRange,
+  CHUNK_BYTES,
+  FileChanged,
+  LocalFile,
+  outcomeOfFileError,
+} from '../../sources/local/local-file.ts';
+import { type Found, type WalkOptions, walkFolder } from '../../sources/local/walk-folder.ts';
 import { codeOf } from '../../support/errors.ts';
 import { existingOfSize, isUpToDate } from '../transfer/existing.ts';
-import { type ByteRange, type Job, retryWhileChanging, type Task, writeInParts } from '../transfer/job.ts';
+import { type Job, retryWhileChanging, type Task, writeInParts } from '../transfer/job.ts';
 import { runTasks } from '../transfer/run-tasks.ts';
 import { type Outcome, skipped, type TransferOptions, type TransferResult } from '../transfer/transfer.ts';
-import { CHUNK_BYTES, FileChanged, LocalFile, outcomeOfFileError } from './local-file.ts';
-import { type Found, type WalkOptions, walkFolder } from './walk-folder.ts';
 
 const PART_SIZE = 64 * 2 ** 20;
 

@@ -2,11 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import type { BigIntStats } from 'node:fs';
 import { lstat, opendir, realpath, stat } from 'node:fs/promises';
 import { basename, join, normalize, resolve } from 'node:path';
-import { ExcludeCheck } from '../../sources/exclude-check.ts';
-import { compileFilter, type Filter, type Matcher } from '../../sources/filter.ts';
 import { messageOf, UsageError } from '../../support/errors.ts';
-import { failed, type Outcome, skipped } from '../transfer/transfer.ts';
+import { ExcludeCheck } from '../exclude-check.ts';
+import { compileFilter, type Filter, type Matcher } from '../filter.ts';
 import { outcomeOfFileError } from './local-file.ts';
+import { failed, type Outcome, skipped } from './outcome.ts';
 
 const BATCH_SIZE = 256;
 

@@ -2,10 +2,14 @@ import { createHash } from 'node:crypto';
 import { type BigIntStats, constants } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { codeOf } from '../../support/errors.ts';
-import type { ByteRange } from '../transfer/job.ts';
-import { failed, type Outcome } from '../transfer/transfer.ts';
+import { failed, type Outcome } from './outcome.ts';
 
 export const CHUNK_BYTES = 256 * 1024;
+
+export interface ByteRange {
+  readonly start: number;
+  readonly length: number;
+}
 
 export class FileChanged extends Error {}
 
