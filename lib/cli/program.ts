@@ -2,6 +2,7 @@
 import { Command, type ParseOptionsResult } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
 import { registerBackfill } from './commands/backfill.ts';
+import { registerCompare } from './commands/compare.ts';
 import { registerCp } from './commands/cp.ts';
 import { registerDupes } from './commands/dupes/command.ts';
 import { registerEstimate } from './commands/estimate.ts';
@@ -22,7 +23,7 @@ import { ExitCode } from './run-command.ts';
 
 const COMMANDS = {
   Scanning: [registerEstimate, registerHash, registerStart, registerStatus],
-  'Using a scan': [registerDupes, registerPrune, registerLoad, registerBackfill, registerExport],
+  'Using a scan': [registerDupes, registerCompare, registerPrune, registerLoad, registerBackfill, registerExport],
   'Other work on buckets': [registerList, registerUsage, registerMeta, registerCp, registerUpload, registerRm],
 };
 
@@ -32,6 +33,7 @@ Exit codes:
   1    failed
   2    wrong usage or a refusal; nothing was touched
   3    finished, but some objects were not done
+  4    contents differ
   130  interrupted`;
 
 /**

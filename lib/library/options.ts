@@ -18,6 +18,11 @@ export interface Options extends ConnectionSettings {
   readonly onProgress?: (progress: Progress) => void;
 }
 
+export interface WarningOptions extends Options {
+  /** Receives each warning that the CLI would print. */
+  readonly onWarning?: (message: string) => void;
+}
+
 export interface ObjectName {
   readonly bucket: string;
   readonly key: string;

@@ -16,14 +16,9 @@ import { untilAborted } from '../support/abort.ts';
 import { sum } from '../support/collections.ts';
 import { UsageError } from '../support/errors.ts';
 import { checkLocation, refuseOptions } from './check-options.ts';
-import type { ObjectName, Options } from './options.ts';
+import type { ObjectName, Options, WarningOptions } from './options.ts';
 import type { HashedObject, HashOptions } from './reading.ts';
 import { runCall, streamCall } from './streams.ts';
-
-interface WarningOptions extends Options {
-  /** Receives each warning that the CLI would print. */
-  readonly onWarning?: (message: string) => void;
-}
 
 export interface ScanOptions extends HashOptions, WarningOptions {
   readonly filter?: Filter;

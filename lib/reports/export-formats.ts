@@ -14,10 +14,10 @@ function jsonLine({ key, sha256, size, etag, lastModified, versionId }: HashedRo
 
 /** Formats a line as GNU sha256sum does. A leading backslash means that the name has escapes. */
 function checksumLine({ key, sha256 }: HashedRow): string {
-  // A lone dash would be read as standard input.
-  if (key === '-') return `${sha256}  ./-\n`;
-  const name = key.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('\r', '\\r');
-  return `${name === key ? '' : '\\'}${sha256}  ${name}\n`;
+  // A lone dash would be read as standard input, and "compare" takes one leading `./` off every name.
+  const path = key === '-' || key.startsWith('./') ? `./${key}` : key;
+  const name = path.replaceAll('\\', '\\\\').replaceAll('\n', '\\n').replaceAll('\r', '\\r');
+  return `${name === path ? '' : '\\'}${sha256}  ${name}\n`;
 }
 
 function copyTextLine({ key, sha256 }: HashedRow): string {

@@ -29,7 +29,8 @@ export function openBytes(connection: Connection, location: string, signal?: Abo
   return isS3Uri(location) ? objectBytes(connection, location, signal) : fileBytes(location, signal);
 }
 
-async function* fileBytes(location: string, signal?: AbortSignal): AsyncGenerator<Buffer> {
+/** Does what `openBytes` does for a path or standard input, which need no connection. */
+export async function* fileBytes(location: string, signal?: AbortSignal): AsyncGenerator<Buffer> {
   const stream = location === '-' ? process.stdin : createReadStream(location);
   try {
     yield* signal ? addAbortSignal(signal, stream) : stream;

@@ -27,7 +27,7 @@ function unmarkedUtf16(start: Buffer): string | undefined {
   return orderBy((low) => low === LF || low === CR, breaks / 2) ?? orderBy((low) => low > 0, start.length / 4);
 }
 
-function decoderFor(start: Buffer, given: string | undefined): TextDecoder {
+function decoderFor(start: Buffer, given: string | undefined, flag: string): TextDecoder {
   const hex = start.toString('hex', 0, 16);
   const [, fault] = NOT_TEXT.find(([magic]) => magic.test(hex)) ?? [];
   if (fault) throw new KeyFileError(`it ${fault}.`);
@@ -35,9 +35,7 @@ function decoderFor(start: Buffer, given: string | undefined): TextDecoder {
   try {
     return new TextDecoder(marked ?? given ?? unmarkedUtf16(start) ?? 'utf-8', { fatal: true });
   } catch {
-    throw new KeyFileError(
-      `--keys-encoding ${given} is unknown. Use a name such as windows-1252, shift_jis or utf-16le.`,
-    );
+    throw new KeyFileError(`${flag} ${given} is unknown. Use a name such as windows-1252, shift_jis or utf-16le.`);
   }
 }
 
@@ -53,14 +51,18 @@ function textBeforeFault(chunk: Buffer | undefined, encoding: string): string {
   return text.slice(0, Math.max(0, text.indexOf('\ufffd')));
 }
 
-/** Yields the text without its byte-order mark. A byte that does not fit the encoding is refused, never replaced. */
+/**
+ * Yields the text without its byte-order mark. A byte that does not fit the encoding is refused, never replaced. `flag`
+ * is where the user can name the encoding.
+ */
 export async function* decode(
   bytes: AsyncGenerator<Buffer>,
   encoding: string | undefined,
   notify: (message: string) => void,
+  flag = '--keys-encoding',
 ): AsyncGenerator<string> {
   const { head, all } = await peek(bytes, SNIFFED_BYTES);
-  const decoder = decoderFor(Buffer.concat(head).subarray(0, SNIFFED_BYTES), encoding);
+  const decoder = decoderFor(Buffer.concat(head).subarray(0, SNIFFED_BYTES), encoding, flag);
   const name = decoder.encoding.toUpperCase();
   if (name !== 'UTF-8' && encoding === undefined) notify(`read as ${name}.`);
   let line = 1;
@@ -71,7 +73,7 @@ export async function* decode(
       return text;
     } catch {
       throw new KeyFileError(
-        `is not valid ${name}. Name the file's encoding, such as --keys-encoding windows-1252, or save it as UTF-8.`,
+        `is not valid ${name}. Name the file's encoding, such as ${flag} windows-1252, or save it as UTF-8.`,
         line + lineBreaksIn(textBeforeFault(chunk, decoder.encoding)),
       );
     }

@@ -1,0 +1,102 @@
+import type { Connect } from '../../scan/store/open-store.ts';
+import { LinkedAbortController, untilAborted } from '../../support/abort.ts';
+import { UsageError } from '../../support/errors.ts';
+import { ExternalSorter } from '../../support/external-sort.ts';
+import type { ProgressCounters } from '../../support/progress.ts';
+import { withCounterparts } from './counterparts.ts';
+import { matchNames } from './match-names.ts';
+import { type OpenContext, openSide } from './open-side.ts';
+import type { ComparedName } from './results.ts';
+import { type Globs, Selection } from './selection.ts';
+import { byName, type Entry, type Side } from './side.ts';
+import { Totals } from './totals.ts';
+
+export interface CompareSettings {
+  /** Only the keys or paths of A that start with this are compared, and it is cut off their names. */
+  readonly prefixA?: string;
+  /** The same for B. */
+  readonly prefixB?: string;
+  /** Its globs are matched against the names of both sides, after the prefixes have been cut off. */
+  readonly filter?: Globs;
+  /** Also gives the names that are the same. */
+  readonly all?: boolean;
+  /** In a local folder, reads what symbolic links point to. Otherwise they have no digest. */
+  readonly followSymlinks?: boolean;
+  /** The encoding of a checksum list that is not in Unicode, such as `windows-1252`. */
+  readonly listEncoding?: string;
+}
+
+export interface CompareContext {
+  readonly connect: Connect;
+  /** It counts the entries of both sides, and the bytes of local files. */
+  readonly counters: ProgressCounters;
+  readonly signal: AbortSignal;
+  readonly onWarning: (message: string) => void;
+}
+
+export interface Comparison {
+  /** What A and B turned out to be. */
+  readonly descriptions: readonly [string, string];
+  readonly totals: Totals;
+  /** Yields the results in the key order of their names. It can be called once. */
+  results(): AsyncIterable<ComparedName[]>;
+  close(): Promise<void>;
+}
+
+/** Reads both sides to their end before it returns, so that a refusal comes before any result. Close what it returns. */
+export async function compare(
+  locations: readonly [string, string],
+  settings: CompareSettings,
+  context: CompareContext,
+): Promise<Comparison> {
+  const { prefixA = '', prefixB = '', filter, all, followSymlinks, listEncoding } = settings;
+  if (locations.every((location) => location === '-')) throw new UsageError('Only one side can be standard input.');
+  const controller = new LinkedAbortController(context.signal);
+  const { signal } = controller;
+  const sideContext = { ...context, signal, followSymlinks, listEncoding };
+  const a = await open(locations[0], new Selection(prefixA, filter), sideContext, controller);
+  const b = await open(locations[1], new Selection(prefixB, filter), sideContext, controller);
+
+  const totals = new Totals(prefixA, prefixB);
+  const sorter = new ExternalSorter<ComparedName>({ compare: byName, signal });
+  try {
+    for await (const matches of withCounterparts(matchNames(a, b, totals.leftOut), signal)) {
+      for (const match of matches) totals.add(match);
+      await sorter.add(matches.map(({ result }) => result).filter(({ status }) => all || status !== 'same'));
+    }
+    if (totals.names === 0) {
+      const advice = filter ? 'Check both, and the globs.' : 'Check both.';
+      throw new UsageError(`There is nothing to compare in ${a.description} and ${b.description}. ${advice}`);
+    }
+  } catch (error) {
+    await sorter.close();
+    throw error;
+  }
+  const descriptions = [a.description, b.description] as const;
+  return { descriptions, totals, results: () => sorter.sorted(), close: () => sorter.close() };
+}
+
+/** Both sides are read at once. If one fails it stops the other, which may have terabytes left to hash. */
+async function open(
+  location: string,
+  selection: Selection,
+  context: OpenContext,
+  controller: LinkedAbortController,
+): Promise<Side> {
+  const { signal, counters } = context;
+  const side = await untilAborted(openSide(location, selection, context), signal);
+  async function* entries(): AsyncIterable<readonly Entry[]> {
+    try {
+      for await (const batch of side.entries()) {
+        signal.throwIfAborted();
+        counters.objects += batch.length;
+        yield batch;
+      }
+      selection.checkPrefixWasFound(side.description);
+    } catch (error) {
+      controller.abort(error);
+      throw signal.reason;
+    }
+  }
+  return { ...side, entries };
+}
