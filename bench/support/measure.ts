@@ -25,10 +25,13 @@ export interface RunOptions {
   readonly env?: NodeJS.ProcessEnv;
   /** The file that gets standard output. */
   readonly output?: string;
+  /** The exit code that counts as success. The default is 0. */
+  readonly exitCode?: number;
 }
 
 /** Runs a program to its end, and throws if it fails. */
-export async function measure(command: readonly string[], { env, output = devNull }: RunOptions = {}): Promise<Usage> {
+export async function measure(command: readonly string[], options: RunOptions = {}): Promise<Usage> {
+  const { env, output = devNull, exitCode = 0 } = options;
   const file = openSync(output, 'w');
   const began = performance.now();
   const child = spawn('sh', ['-c', TIMED, 'sh', ...command], {
@@ -42,7 +45,7 @@ export async function measure(command: readonly string[], { env, output = devNul
     once(child, 'exit'),
   ]);
   const wallSeconds = (performance.now() - began) / 1000;
-  if (status !== 0) throw new Error(`${command.join(' ')} ended with ${status}:\n${messages}`);
+  if (status !== exitCode) throw new Error(`${command.join(' ')} ended with ${status}:\n${messages}`);
   const times = [...figures.matchAll(/(\d+)m([\d.]+)s/g)].slice(-2);
   const peakKiB = /(\d+) KiB/.exec(figures)?.[1];
   return {

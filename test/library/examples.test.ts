@@ -85,6 +85,13 @@ it('uploads and copies', async () => {
   const { stderr } = await run(examples.shift());
   assert.match(stderr, /1 files, 5 bytes\n$/);
   assert.equal(String(s3.bucket('backup').get('site/index.html').body), 'hello');
+});
+
+it('proves a copy, and then finds what it lacks', async () => {
+  const example = examples.shift();
+  assert.equal((await run(example)).stdout, '');
+  writeFileSync(join(cwd, 'site/new.html'), 'new');
+  await assert.rejects(run(example), { code: 4, stdout: 'only-a new.html\n' });
   assert.deepEqual(examples, []);
 });
 

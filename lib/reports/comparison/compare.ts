@@ -1,14 +1,14 @@
 import type { Connect } from '../../scan/store/open-store.ts';
 import { LinkedAbortController, untilAborted } from '../../support/abort.ts';
 import { UsageError } from '../../support/errors.ts';
-import { ExternalSorter } from '../../support/external-sort.ts';
 import type { ProgressCounters } from '../../support/progress.ts';
-import { withCounterparts } from './counterparts.ts';
+import { CounterpartFinder } from './counterparts.ts';
 import { matchNames } from './match-names.ts';
 import { type OpenContext, openSide } from './open-side.ts';
+import { ResultFile } from './result-file.ts';
 import type { ComparedName } from './results.ts';
 import { type Globs, Selection } from './selection.ts';
-import { byName, type Entry, type Side } from './side.ts';
+import type { Entry, Side } from './side.ts';
 import { Totals } from './totals.ts';
 
 export interface CompareSettings {
@@ -56,24 +56,38 @@ export async function compare(
   const sideContext = { ...context, signal, followSymlinks, listEncoding };
   const a = await open(locations[0], new Selection(prefixA, filter), sideContext, controller);
   const b = await open(locations[1], new Selection(prefixB, filter), sideContext, controller);
+  if (locations[0] === locations[1] && prefixA === prefixB) context.onWarning('A and B are one and the same location.');
 
   const totals = new Totals(prefixA, prefixB);
-  const sorter = new ExternalSorter<ComparedName>({ compare: byName, signal });
+  const file = new ResultFile(signal);
+  const finder = new CounterpartFinder(signal);
   try {
-    for await (const matches of withCounterparts(matchNames(a, b, totals.leftOut), signal)) {
+    for await (const matches of matchNames(a, b, totals.leftOut)) {
       for (const match of matches) totals.add(match);
-      await sorter.add(matches.map(({ result }) => result).filter(({ status }) => all || status !== 'same'));
+      const kept = all ? matches : matches.filter(({ result }) => result.status !== 'same');
+      await finder.add(kept, file.length);
+      await file.add(kept.map(({ result }) => result));
     }
     if (totals.names === 0) {
       const advice = filter ? 'Check both, and the globs.' : 'Check both.';
       throw new UsageError(`There is nothing to compare in ${a.description} and ${b.description}. ${advice}`);
     }
+    for await (const counterparts of finder.find()) {
+      for (const counterpart of counterparts) totals.addCounterpart(counterpart);
+      await file.addCounterparts(counterparts);
+    }
   } catch (error) {
-    await sorter.close();
+    await file.close();
     throw error;
+  } finally {
+    await finder.close();
   }
-  const descriptions = [a.description, b.description] as const;
-  return { descriptions, totals, results: () => sorter.sorted(), close: () => sorter.close() };
+  return {
+    descriptions: [a.description, b.description],
+    totals,
+    results: () => file.read(),
+    close: () => file.close(),
+  };
 }
 
 /** Both sides are read at once. If one fails it stops the other, which may have terabytes left to hash. */

@@ -1,4 +1,7 @@
+import { existsSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { BAG_DECLARATION } from '../../sources/checksum-lists/bagit.ts';
 import { LocalFile, outcomeOfFileError } from '../../sources/local/local-file.ts';
 import type { Outcome } from '../../sources/local/outcome.ts';
 import { type Found, walkFolder } from '../../sources/local/walk-folder.ts';
@@ -51,5 +54,9 @@ export function folderSide(folder: string, selection: Selection, context: Folder
       yield entries.filter((entry) => entry !== undefined);
     }
   }
-  return { description: `the folder ${folder}`, entries: () => externalSort(unsorted(), { compare: byName, signal }) };
+  const note = existsSync(join(folder, BAG_DECLARATION)) ? ' (a bag: its files are read, and not its manifest)' : '';
+  return {
+    description: `the folder ${folder}${note}`,
+    entries: () => externalSort(unsorted(), { compare: byName, signal }),
+  };
 }

@@ -9,8 +9,8 @@ export function listSide(list: ChecksumList, label: string, selection: Selection
   return {
     description: `the ${isBag ? 'BagIt manifest' : 'checksum list'} ${label}`,
     // A list often lies among its files, and cannot hold its own digest.
-    isDescribedBy: ({ name, sha256 }) =>
-      (sha256 === list.sha256 && `/${name}`.endsWith(`/${list.fileName}`)) || (listsPayload && isTagFile(name)),
+    isDescribedBy: ({ name, sha256 }, own) =>
+      (sha256 === list.sha256 && `/${name}`.endsWith(`/${list.fileName}`)) || (listsPayload && !own && isTagFile(name)),
     async *entries(): AsyncIterable<Entry[]> {
       for await (const files of list.files()) {
         const entries: Entry[] = [];

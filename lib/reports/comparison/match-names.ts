@@ -70,7 +70,7 @@ export async function* matchNames(sideA: Side, sideB: Side, leftOut: LeftOut): A
     return { result: { status, name, a: a?.sha256 ?? null, b: b?.sha256 ?? null, reasonA, reasonB }, onlyOn };
   };
   const isListFile = ([a, b]: Pair<Entry>): boolean | undefined =>
-    (a && sideB.isDescribedBy?.(a)) || (b && sideA.isDescribedBy?.(b));
+    (a && sideB.isDescribedBy?.(a, b)) || (b && sideA.isDescribedBy?.(b, a));
 
   for await (const pairs of joinSorted(sideA.entries(), sideB.entries(), byName)) {
     const matches: Match[] = [];

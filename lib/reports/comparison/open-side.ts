@@ -1,14 +1,12 @@
 // Tells from what is at a location whether it is a scan, a local folder or a checksum list.
-import { existsSync } from 'node:fs';
 import { opendir, stat } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { S3Error } from '../../s3/s3-error.ts';
 import { isS3Uri, parseS3Uri } from '../../s3/s3-uri.ts';
 import { MANIFEST_PATH } from '../../scan/format/manifest.ts';
 import { hasScanFiles } from '../../scan/has-scan-files.ts';
 import { openScan } from '../../scan/open-scan.ts';
 import type { Connect } from '../../scan/store/open-store.ts';
-import { BAG_DECLARATION } from '../../sources/checksum-lists/bagit.ts';
 import { ChecksumList } from '../../sources/checksum-lists/checksum-list.ts';
 import { fileBytes, nameOf, openBytes } from '../../sources/open-bytes.ts';
 import { codeOf, messageOf, UsageError } from '../../support/errors.ts';
@@ -35,11 +33,6 @@ export async function openSide(location: string, selection: Selection, context: 
   if (isS3Uri(location)) {
     throw new UsageError(
       `There is no scan or checksum list at ${location}. To compare the objects there, scan them first with "bucketsum hash", and name the scan.`,
-    );
-  }
-  if (existsSync(join(location, BAG_DECLARATION))) {
-    context.onWarning(
-      `${location} is a bag, and is compared as a plain folder. To use the digests that it declares, name its manifest-sha256.txt.`,
     );
   }
   return folderSide(location, selection, context);

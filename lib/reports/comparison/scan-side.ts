@@ -1,7 +1,8 @@
 import { compareKeys } from '../../keys/order.ts';
 import { formatS3Uri } from '../../s3/s3-uri.ts';
+import { type KeyAndDigest, parseDigests } from '../../scan/format/digests.ts';
 import type { Manifest } from '../../scan/format/manifest.ts';
-import { isHashed, type Row } from '../../scan/format/rows.ts';
+import type { UnhashedRow } from '../../scan/format/rows.ts';
 import type { Scan } from '../../scan/open-scan.ts';
 import { compileFilter } from '../../sources/filter.ts';
 import { mergeSorted } from '../../support/external-sort.ts';
@@ -29,15 +30,23 @@ function describeLimit({ coverage }: Manifest, prefix: string): string | undefin
   return `the keys under ${prefixes.slice(0, SHOWN_PREFIXES).join(', ')}${prefixes.length > SHOWN_PREFIXES ? ', …' : ''}`;
 }
 
-function rowsOf(scan: Scan): AsyncIterable<readonly Row[]> {
-  if (scan.manifest.hashed === scan.manifest.objects) return scan.hashedRows();
-  return mergeSorted<Row>([scan.hashedRows(), scan.unhashedRows()], (a, b) => compareKeys(a.key, b.key));
+async function* digestsOf(scan: Scan): AsyncIterable<KeyAndDigest[]> {
+  for await (const file of scan.readFiles('parts')) yield parseDigests(file);
+}
+
+function rowsOf(scan: Scan): AsyncIterable<readonly (KeyAndDigest | UnhashedRow)[]> {
+  if (scan.manifest.hashed === scan.manifest.objects) return digestsOf(scan);
+  const streams = [digestsOf(scan), scan.unhashedRows()];
+  return mergeSorted<KeyAndDigest | UnhashedRow>(streams, (a, b) => compareKeys(a.key, b.key));
 }
 
 export function scanSide(scan: Scan, selection: Selection, { onWarning }: SideContext): Side {
   const { manifest, location } = scan;
   const limit = describeLimit(manifest, selection.prefix);
   if (limit) onWarning(`The scan ${location} covers only ${limit}, and says nothing about other names.`);
+  if (manifest.request.since) {
+    onWarning(`The scan ${location} took the digests of objects that seemed unchanged from an earlier scan.`);
+  }
   const covers = coverageTest(manifest);
   return {
     description: `the scan ${location} of ${formatS3Uri(manifest.bucket)} at ${formatTime(manifest.listingStartedAt)}`,
@@ -48,7 +57,7 @@ export function scanSide(scan: Scan, selection: Selection, { onWarning }: SideCo
         for (const row of rows) {
           const name = selection.nameOf(row.key);
           if (name !== undefined)
-            entries.push(isHashed(row) ? { name, sha256: row.sha256 } : { name, reason: row.reason });
+            entries.push('sha256' in row ? { name, sha256: row.sha256 } : { name, reason: row.reason });
         }
         yield entries;
       }

@@ -18,8 +18,11 @@ export interface Side {
   entries(): AsyncIterable<readonly Entry[]>;
   /** Whether the side would have an entry of this name if there were such an object. The default is true. */
   covers?(name: string): boolean;
-  /** Whether an entry of the other side is a file that describes this side, and so is not part of the contents. */
-  isDescribedBy?(entry: Entry): boolean;
+  /**
+   * Whether an entry of the other side is a file that describes this side, and so is not part of the contents. `own` is
+   * this side's entry of that name.
+   */
+  isDescribedBy?(entry: Entry, own: Entry | undefined): boolean;
 }
 
 export interface SideContext {
@@ -28,5 +31,6 @@ export interface SideContext {
 }
 
 export function byName(a: { readonly name: string }, b: { readonly name: string }): number {
-  return compareKeys(a.name, b.name);
+  // In a good copy nearly all names are equal, and `===` finds that out much sooner.
+  return a.name === b.name ? 0 : compareKeys(a.name, b.name);
 }
