@@ -27,6 +27,7 @@ async function start(t) {
 const CALLS = {
   copyFolder: (options) => all(copyFolder('s3://data/tmp', 's3://data/copy', options)),
   deleteObjects: (options) => all(deleteObjects([{ bucket: 'data', key: 'tmp/old.tmp' }], options)),
+  findDifferences: (options) => all(library.findDifferences('absent', 'absent', options)),
   findDuplicates: (options) => all(library.findDuplicates('absent', options)),
   hashObjects: (options) => all(hashObjects([], options)),
   listFolder: (options) => all(listFolder('s3://data/', options)),
