@@ -26,7 +26,7 @@ export class HashdeepFormat implements ListFormat {
 
 function rowPattern(algorithms: readonly string[]): RegExp {
   const at = algorithms.findIndex((algorithm) => /^sha-?256$/i.test(algorithm));
-  if (at < 0) throw otherAlgorithm(algorithms.join(' and ').toUpperCase());
+  if (at < 0) throw otherAlgorithm(algorithms.map((name) => name.toUpperCase()).join(' and '));
   const digests = algorithms.map((_, index) => (index === at ? '([0-9a-f]+)' : '[0-9a-f]+'));
   return new RegExp(`^\\d+,${digests.join(',')},(.+)$`, 'is');
 }
