@@ -86,7 +86,7 @@ it('one options object serves all functions on objects, and with dryRun none of 
     profile: undefined,
   };
   for (const [name, call] of Object.entries(CALLS)) {
-    if (/Scan|^scan|Duplicates/.test(name)) await assert.rejects(call(shared), /has no option (dryRun|filter)/);
+    if (/Scan|^scan|^find/.test(name)) await assert.rejects(call(shared), /has no option (dryRun|filter)/);
     else if (name !== 'readInventory') await call(shared);
   }
   assert.deepEqual(await all(deleteObjects(listObjects('s3://data/tmp/', shared), shared)), [
