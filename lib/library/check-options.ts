@@ -71,6 +71,7 @@ const RULES: Record<string, Rule> = {
   reread: NUMBER,
   databaseUrl: TEXT,
   table: TEXT,
+  changedOnly: FLAG,
 };
 
 function adviceForUnknown(name: string, rules: Record<string, Rule>): string {

@@ -60,12 +60,14 @@ export interface LoadOptions extends WarningOptions {
   readonly databaseUrl: string;
   /** The table, written as in SQL. The default is `s3_objects`. */
   readonly table?: string;
+  /** Writes only the rows that differ, and leaves `observed_at` alone on the rest. */
+  readonly changedOnly?: boolean;
 }
 
 export interface LoadSummary {
   /** The table's name, with its schema. */
   readonly table: string;
-  /** The number of digests that were added, replaced, or confirmed for a later time. */
+  /** The number of digests that were added, replaced, or given a later `observed_at`. */
   readonly written: number;
   /** The number of rows removed because their keys are gone, or have since been seen without a digest. */
   readonly removed: number;
@@ -174,9 +176,9 @@ export function findDuplicates(
 export function loadScan(location: string, options: LoadOptions): Promise<LoadSummary> {
   return runCall(options, async ({ connect, counters, signal }) => {
     refuseOptions('loadScan', options, ['dryRun', 'filter']);
-    const { databaseUrl, onWarning } = options;
+    const { databaseUrl, changedOnly, onWarning } = options;
     if (!databaseUrl) throw new UsageError('Name the database with the option databaseUrl.');
-    const target = { databaseUrl, table: parseTableName(options.table ?? DEFAULT_TABLE) };
+    const target = { databaseUrl, changedOnly, table: parseTableName(options.table ?? DEFAULT_TABLE) };
     const source = await untilAborted(openScanOrUploads(checkLocation(location), connect), signal);
     // This import is late, so that a program that loads nothing does not pay for pg.
     const { loadSource } = await import('../postgres/load-source.ts');

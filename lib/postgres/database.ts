@@ -124,7 +124,18 @@ export async function transact<T>(client: pg.Client, work: () => Promise<T>): Pr
   return result;
 }
 
+/** Runs a `COPY … FROM STDIN`, and returns the number of rows. */
+export async function copyFrom(
+  client: pg.Client,
+  command: string,
+  data: AsyncIterable<Buffer | string>,
+): Promise<number> {
+  const stream = client.query(copyStreams.from(command));
+  await pipeline(data, stream);
+  return stream.rowCount;
+}
+
 /** Streams lines in COPY's text format, with commas between the fields. */
-export function copyInto(client: pg.Client, table: string, lines: AsyncIterable<string>): Promise<void> {
-  return pipeline(lines, client.query(copyStreams.from(`copy ${table} from stdin (format text, delimiter ',')`)));
+export async function copyInto(client: pg.Client, table: string, lines: AsyncIterable<string>): Promise<void> {
+  await copyFrom(client, `copy ${table} from stdin (format text, delimiter ',')`, lines);
 }

@@ -15,6 +15,9 @@ export interface SourceLoadResult extends LoadResult {
   readonly unstorable: number;
 }
 
+const RENEWED_ANYWAY =
+  'Unchanged rows got a new observed_at too. Only a scan that listed whole prefixes, without a filter, can leave them alone.';
+
 /** Loads a scan or upload files in one transaction, for the CLI and the library. */
 export async function loadSource(source: Scan | Uploads, options: SourceLoadOptions): Promise<SourceLoadResult> {
   const observations = 'manifest' in source ? observationsOf(source) : observationsOfUploads(source.rows());
@@ -29,6 +32,7 @@ export async function loadSource(source: Scan | Uploads, options: SourceLoadOpti
       options.onWarning?.(`Left out ${formatS3Uri(bucket, key)}: its key holds NUL, which PostgreSQL's text cannot.`);
     },
   });
+  if (options.changedOnly && observations.covered.length === 0) notices.push(RENEWED_ANYWAY);
   for (const notice of notices) options.onWarning?.(notice);
   const found = 'manifest' in source ? source.manifest.hashed : source.seen.digests;
   return { ...result, digests: found - unstorable, unstorable };

@@ -1,34 +1,26 @@
 // Merges staged rows so that each key ends at its newest observation, whatever the order of the loads. A key with a
 // digest is in the objects table, and one without is in the tombstones table. It is in neither if a newer scan covered
 // it and did not find it. At equal times, a tombstone wins over a digest, and a greater digest over a lesser one.
-import pg from 'pg';
-import type { KeyRange } from '../keys/ranges.ts';
+
 import { holdsNul } from '../support/csv.ts';
+import {
+  type Bounds,
+  dropOutdated,
+  recordCoverage,
+  removeOlder,
+  removeUnstaged,
+  revealTies,
+  WHOLE_PREFIX,
+} from './coverage.ts';
 import { checkEndpoint } from './endpoints.ts';
-import { inRange } from './key-range.ts';
 import type { CoveredPrefix, Scope } from './observations.ts';
 import { protectReferringRows, restoreOwnValues, setAsideOwnValues } from './own-columns.ts';
 import { OBJECT_COLUMNS } from './schema.ts';
-import { STAGING } from './staging.ts';
+import { SAME_KEY, STAGING } from './staging.ts';
+import type { MergeStep } from './steps.ts';
 import type { Tables } from './tables.ts';
 
-export interface MergeCounts {
-  /** The number of digests that were added, replaced, or confirmed for a later time. */
-  readonly written: number;
-  /** The number of digests removed because their keys are gone, or have since been seen without a digest. */
-  readonly removed: number;
-}
-
 type Names = Tables['sql'];
-
-const SAME_KEY = 'kept.bucket = staged.bucket and kept.key = staged.key';
-
-/** The first condition saves the usual load, that of the newest scan, from comparing every key with every prefix. */
-const dropOutdated = ({ coverage }: Names): string => `
-  delete from ${STAGING} staged using ${coverage} scanned
-  where scanned.observed_at > (select min(observed_at) from ${STAGING})
-    and scanned.bucket = staged.bucket and scanned.observed_at > staged.observed_at
-    and starts_with(staged.key, scanned.prefix)`;
 
 const writeTombstones = ({ objects, tombstones }: Names): string => `
   insert into ${tombstones} as kept (bucket, key, reason, observed_at)
@@ -60,50 +52,18 @@ const removeOutdatedTombstones = ({ tombstones }: Names): string => `
   delete from ${tombstones} kept using ${STAGING} staged
   where ${SAME_KEY} and staged.sha256 is not null and kept.observed_at < staged.observed_at`;
 
-export interface MergeStep {
-  readonly sql: string;
-  /** The count to which the statement's changed rows are added. */
-  readonly countsAs?: keyof MergeCounts;
-}
+/** An upsert would lock even the rows that it leaves as they are, and that writes to every page. */
+const dropUnchanged = ({ objects, tombstones }: Names): string => `
+  delete from ${STAGING} staged using ${objects} kept
+  where ${SAME_KEY} and kept.sha256 = staged.sha256 and (kept.size, kept.etag, kept.last_modified, kept.version_id)
+    is not distinct from (staged.size, staged.etag, staged.last_modified, staged.version_id);
+  delete from ${STAGING} staged using ${tombstones} kept where ${SAME_KEY} and kept.reason = staged.reason;
+  analyze ${STAGING}`;
 
-const literal = pg.escapeLiteral;
-
-type Bounds = Omit<KeyRange, 'prefix'>;
-
-const WHOLE_PREFIX: Bounds = { after: '' };
-
-function deleteOlder(
-  table: string,
-  column: string,
-  { bucket, prefix, observedAt }: CoveredPrefix,
-  bounds: Bounds,
-): string {
-  return `
-  delete from ${table} where bucket = ${literal(bucket)} and ${inRange(column, { prefix, ...bounds })} and observed_at < ${literal(observedAt)}`;
-}
-
-/** Records that a scan covered the prefix, so that no older observation under it can enter the tables from now on. */
-export function recordCoverage({ sql: { coverage } }: Tables, scanned: CoveredPrefix): MergeStep[] {
-  const { bucket, prefix, observedAt } = scanned;
-  const note = `
-  insert into ${coverage} values (${[bucket, prefix, observedAt].map(literal).join(', ')}) on conflict do nothing`;
-  return [{ sql: deleteOlder(coverage, 'prefix', scanned, WHOLE_PREFIX) }, { sql: note }];
-}
-
-/** Removes what is older than the scan. Once all of its rows are merged, those are the keys that it did not find. */
-export function removeOlder({ sql }: Tables, scanned: CoveredPrefix, bounds = WHOLE_PREFIX): MergeStep[] {
-  return [
-    { sql: deleteOlder(sql.tombstones, 'key', scanned, bounds) },
-    { sql: deleteOlder(sql.objects, 'key', scanned, bounds), countsAs: 'removed' },
-  ];
-}
-
-/** The statements that bring the staged rows into the tables. */
-export function mergeSteps(tables: Tables, { covered, origin }: Scope): MergeStep[] {
+function writeSteps(tables: Tables): MergeStep[] {
   const names = tables.sql;
   return [
-    ...(origin ? [{ sql: checkEndpoint(tables, origin, covered) }] : []),
-    { sql: dropOutdated(names) },
+    { sql: revealTies(tables) },
     { sql: writeTombstones(names) },
     { sql: restoreOwnValues(tables) },
     { sql: removeOutdatedTombstones(names) },
@@ -111,21 +71,38 @@ export function mergeSteps(tables: Tables, { covered, origin }: Scope): MergeSte
     { sql: setAsideOwnValues(tables) },
     { sql: removeTombstoned(names), countsAs: 'removed' },
     { sql: writeObjects(names), countsAs: 'written' },
-    ...covered
-      .filter(({ prefix }) => !holdsNul(prefix))
-      .flatMap((scanned) => [...recordCoverage(tables, scanned), ...removeOlder(tables, scanned)]),
   ];
 }
 
-export function merge(client: pg.Client, tables: Tables, scope: Scope): Promise<MergeCounts> {
-  return runSteps(client, mergeSteps(tables, scope));
+export interface MergeOptions {
+  /** Leaves unchanged rows alone. Every staged row must then be of the covering scan, and `allowChangedOnly` true. */
+  readonly changedOnly?: boolean;
+  /** The part of the covered prefixes that is staged. */
+  readonly bounds?: Bounds;
 }
 
-export async function runSteps(client: pg.Client, steps: readonly MergeStep[]): Promise<MergeCounts> {
-  const counts = { written: 0, removed: 0 };
-  for (const { sql, countsAs } of steps) {
-    const { rowCount } = await client.query(sql);
-    if (countsAs) counts[countsAs] += rowCount ?? 0;
-  }
-  return counts;
+/** The statements that make the tables agree with the staged rows. The same transaction must record the coverage. */
+export function rowSteps(tables: Tables, covered: readonly CoveredPrefix[], options: MergeOptions = {}): MergeStep[] {
+  const { changedOnly, bounds = WHOLE_PREFIX } = options;
+  const outdated = { sql: dropOutdated(tables) };
+  if (!changedOnly)
+    return [outdated, ...writeSteps(tables), ...covered.flatMap((scan) => removeOlder(tables, scan, bounds))];
+  return [
+    outdated,
+    // Without an index, each prefix would read all the staged rows.
+    ...(covered.length > 1 ? [{ sql: `create index on ${STAGING} (key)` }] : []),
+    ...covered.flatMap((scan) => removeUnstaged(tables, scan, bounds)),
+    { sql: dropUnchanged(tables.sql) },
+    ...writeSteps(tables),
+  ];
+}
+
+/** The statements that bring all the staged rows of one load into the tables. */
+export function mergeSteps(tables: Tables, { covered, origin }: Scope, changedOnly = false): MergeStep[] {
+  const storable = covered.filter(({ prefix }) => !holdsNul(prefix));
+  return [
+    ...(origin ? [{ sql: checkEndpoint(tables, origin, covered) }] : []),
+    ...rowSteps(tables, storable, { changedOnly }),
+    ...storable.flatMap((scan) => recordCoverage(tables, scan)),
+  ];
 }

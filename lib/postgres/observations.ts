@@ -36,6 +36,8 @@ export interface Scope {
 /** What one load brings. Chunks may come in any order, and may name a key more than once. */
 export interface Observations extends Scope {
   readonly batches: AsyncIterable<ObservedRows> | Iterable<ObservedRows>;
+  /** The scan that the batches come from, if they do. A new table takes its parts without their being parsed. */
+  readonly scan?: Scan;
 }
 
 /** Groups some rows of a scan by the time at which they count as observed. */
@@ -58,12 +60,16 @@ export function scopeOf({ bucket, endpoint, coverage, listingStartedAt }: Manife
   };
 }
 
+export async function* unhashedBatches(scan: Scan): AsyncIterable<ObservedRows> {
+  for await (const rows of scan.unhashedRows()) yield* byTime(scan.manifest, rows);
+}
+
 export function observationsOf(scan: Scan): Observations {
   async function* batches(): AsyncIterable<ObservedRows> {
     for await (const rows of scan.hashedRows()) yield* byTime(scan.manifest, rows);
-    for await (const rows of scan.unhashedRows()) yield* byTime(scan.manifest, rows);
+    yield* unhashedBatches(scan);
   }
-  return { batches: batches(), ...scopeOf(scan.manifest) };
+  return { batches: batches(), scan, ...scopeOf(scan.manifest) };
 }
 
 function observedRowOf({ key, sha256, version, deleted }: UploadRow): ObservedRow {

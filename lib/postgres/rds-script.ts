@@ -8,7 +8,7 @@ import { TUNING } from './load.ts';
 import { mergeSteps } from './merge.ts';
 import { observationsOf } from './observations.ts';
 import { block } from './plpgsql.ts';
-import { definitions, dropLeftovers, indexDigests, SCHEMA_VERSION, VERSION_COLUMN } from './schema.ts';
+import { addPrimaryKey, definitions, dropLeftovers, indexDigests, NEWEST_VERSION, VERSION_COLUMN } from './schema.ts';
 import { CREATE_STAGING, STAGING } from './staging.ts';
 import type { TableName } from './table-name.ts';
 import { Tables } from './tables.ts';
@@ -29,12 +29,13 @@ function prepareTables(tables: Tables): string {
   const { objects, schema } = tables.sql;
   return block(`
   if to_regclass(${literal(schema)}) is not null then
-    if (select max(${VERSION_COLUMN}) from ${schema}) > ${SCHEMA_VERSION} then
-      raise 'The table has a newer schema version than ${SCHEMA_VERSION}. Upgrade bucketsum.';
+    if (select max(${VERSION_COLUMN}) from ${schema}) > ${NEWEST_VERSION} then
+      raise 'The table has a newer schema version than ${NEWEST_VERSION}. Upgrade bucketsum.';
     end if;
     if to_regclass(${literal(objects)}) is not null then return; end if;
     ${dropLeftovers(tables)};
   end if;${definitions(tables)};
+  ${addPrimaryKey(tables)};
   perform set_config(${CREATED}, 'yes', true);`);
 }
 

@@ -2,7 +2,11 @@ import type pg from 'pg';
 import { UsageError } from '../support/errors.ts';
 import type { Relation, Tables } from './tables.ts';
 
-export const SCHEMA_VERSION = 1;
+/** Every release can load tables of this version, so new tables have it. */
+const FIRST_VERSION = 1;
+/** Tables get this version before a load leaves any unchanged row alone. */
+export const CHANGED_ONLY_VERSION = 2;
+export const NEWEST_VERSION = CHANGED_ONLY_VERSION;
 export const VERSION_COLUMN = 'bucketsum_schema_version';
 
 export const OBJECT_COLUMNS = ['bucket', 'key', 'sha256', 'size', 'etag', 'last_modified', 'version_id', 'observed_at'];
@@ -11,12 +15,15 @@ export const OBJECT_COLUMNS = ['bucket', 'key', 'sha256', 'size', 'etag', 'last_
 // release can still use the tables, so the version stays.
 const OWN_VALUES = ['own_values jsonb', 'own_layout jsonb'];
 const ENDPOINTS = `endpoints jsonb not null default '{}'`;
+const COVERED_RANGES = `covered_ranges jsonb not null default '[]'`;
 
 export const addOwnValues = ({ sql }: Tables): string =>
   `alter table ${sql.tombstones} add ${OWN_VALUES.join(', add ')}`;
 export const addEndpoints = ({ sql }: Tables): string => `alter table ${sql.schema} add ${ENDPOINTS}`;
+export const addCoveredRanges = ({ sql }: Tables): string => `alter table ${sql.schema} add ${COVERED_RANGES}`;
 
-// A rescan renews observed_at in every row. With half of each page free, that touches no index.
+// The table of objects gets its primary key from `addPrimaryKey`.
+// A rescan may renew observed_at in every row. With half of each page free, that touches no index.
 export function definitions({ sql: { objects, tombstones, coverage, duplicates, schema } }: Tables): string {
   return `
     create table ${objects} (
@@ -27,8 +34,7 @@ export function definitions({ sql: { objects, tombstones, coverage, duplicates, 
       etag text,
       last_modified timestamptz,
       version_id text,
-      observed_at timestamptz not null,
-      primary key (bucket, key)
+      observed_at timestamptz not null
     ) with (fillfactor = 50);
 
     create table ${tombstones} (
@@ -51,8 +57,8 @@ export function definitions({ sql: { objects, tombstones, coverage, duplicates, 
       select sha256, size, count(*) as copies, (count(*) - 1) * size as reclaimable_bytes
       from ${objects} where size > 0 group by sha256, size having count(*) > 1;
 
-    create table ${schema} (${VERSION_COLUMN} integer primary key, ${ENDPOINTS});
-    insert into ${schema} values (${SCHEMA_VERSION})`;
+    create table ${schema} (${VERSION_COLUMN} integer primary key, ${ENDPOINTS}, ${COVERED_RANGES});
+    insert into ${schema} values (${FIRST_VERSION})`;
 }
 
 /** When the table was dropped to start afresh, what was noted about its rows must go too. */
@@ -72,15 +78,19 @@ async function checkEncoding(client: pg.Client): Promise<void> {
   throw new UsageError(`The database's encoding, ${encoding}, cannot hold every key. Use a database in UTF8.`);
 }
 
+export async function schemaVersionOf(client: pg.Client, tables: Tables): Promise<number> {
+  return (await client.query(`select max(${VERSION_COLUMN}) as version from ${tables.sql.schema}`)).rows[0].version;
+}
+
 async function checkVersion(client: pg.Client, tables: Tables): Promise<void> {
-  const { rows } = await client.query(`select max(${VERSION_COLUMN}) as version from ${tables.sql.schema}`);
-  if (rows[0].version <= SCHEMA_VERSION) return;
+  const version = await schemaVersionOf(client, tables);
+  if (version <= NEWEST_VERSION) return;
   throw new UsageError(
-    `${tables.label()} has schema version ${rows[0].version}, and this release writes ${SCHEMA_VERSION}. Upgrade bucketsum.`,
+    `${tables.label()} has schema version ${version}, and this release writes up to ${NEWEST_VERSION}. Upgrade bucketsum.`,
   );
 }
 
-/** Creates the tables, or checks that those there are ours. Once new ones are filled, run `indexDigests`. */
+/** Creates the tables, or checks that those there are ours. New ones still need `addPrimaryKey` and `indexDigests`. */
 export async function prepareSchema(client: pg.Client, tables: Tables): Promise<{ created: boolean }> {
   await checkEncoding(client);
   const found = await tables.describe(client);
@@ -96,6 +106,11 @@ export async function prepareSchema(client: pg.Client, tables: Tables): Promise<
   }
   await client.query(definitions(tables));
   return { created: true };
+}
+
+/** A merge needs the key. It is quicker to build after a COPY than during it. */
+export function addPrimaryKey({ sql: { objects } }: Tables): string {
+  return `alter table ${objects} add primary key (bucket, key)`;
 }
 
 /** Digests are random, so an index built from all of them is much quicker than one that grows row by row. */

@@ -5,6 +5,9 @@ import type { Observations, ObservedRow, ObservedRows } from './observations.ts'
 
 export const STAGING = 'pg_temp.bucketsum_staging';
 
+/** Joins a staged row to the row of its key in one of the tables. */
+export const SAME_KEY = 'kept.bucket = staged.bucket and kept.key = staged.key';
+
 export const CREATE_STAGING = `
   create temporary table ${STAGING} (
     observed_at timestamptz, bucket text collate "C", key text collate "C",

@@ -7,17 +7,15 @@ import { sum } from '../../lib/support/collections.ts';
 import { sha256Hex } from '../../lib/support/sha256.ts';
 import { tempFolder } from './temp-folder.ts';
 
-const ROWS_A_FILE = 2000;
-
 export function hashedRow(key: string, body = key): HashedRow {
   const version = { etag: 'etag', lastModified: '2026-01-02T03:04:05.000Z', versionId: '' };
   return { key, sha256: sha256Hex(body), size: Buffer.byteLength(body), ...version };
 }
 
-function writeFiles(scan: string, folder: string, bucket: string, rows: Row[]) {
+function writeFiles(scan: string, folder: string, bucket: string, rows: Row[], rowsAFile: number) {
   mkdirSync(join(scan, folder));
-  return Array.from({ length: Math.ceil(rows.length / ROWS_A_FILE) }, (_, index) => {
-    const some = rows.slice(index * ROWS_A_FILE, (index + 1) * ROWS_A_FILE);
+  return Array.from({ length: Math.ceil(rows.length / rowsAFile) }, (_, index) => {
+    const some = rows.slice(index * rowsAFile, (index + 1) * rowsAFile);
     const text = some
       .map((row) => `${isHashed(row) ? formatHashed(bucket, row) : formatUnhashed(bucket, row)}\n`)
       .join('');
@@ -30,7 +28,7 @@ function writeFiles(scan: string, folder: string, bucket: string, rows: Row[]) {
 /** A complete scan of these rows in a new folder, for tests of what reads scans. */
 export function writeScan(
   rows: Row[],
-  { bucket = 'data', at = '2026-06-01T00:00:00.000Z', prefixes = [''], exhaustive = true } = {},
+  { bucket = 'data', at = '2026-06-01T00:00:00.000Z', prefixes = [''], exhaustive = true, rowsAFile = 2000 } = {},
 ): string {
   const scan = tempFolder();
   const sorted = rows.toSorted((a, b) => compareKeys(a.key, b.key));
@@ -51,7 +49,10 @@ export function writeScan(
     bytesRead: bytes,
     unhashed: reasons,
     request: { bucket, prefixes },
-    files: [...writeFiles(scan, 'parts', bucket, hashed), ...writeFiles(scan, 'unhashed', bucket, unhashed)],
+    files: [
+      ...writeFiles(scan, 'parts', bucket, hashed, rowsAFile),
+      ...writeFiles(scan, 'unhashed', bucket, unhashed, rowsAFile),
+    ],
   });
   writeFileSync(join(scan, 'manifest.json'), manifest);
   return scan;

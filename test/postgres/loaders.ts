@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { loadObservations } from '../../lib/postgres/load.ts';
 import { observationsOf } from '../../lib/postgres/observations.ts';
 import { rdsScript } from '../../lib/postgres/rds-script.ts';
+import { continueLoad } from '../../lib/postgres/resumable/resumable-load.ts';
 import { parseTableName } from '../../lib/postgres/table-name.ts';
 import { openScan } from '../../lib/scan/open-scan.ts';
 
@@ -20,12 +21,31 @@ export const AWS_S3_STAND_IN = `
     execute format('copy %s (%s) from %L with %s', target, columns, file, options);
   end $$ language plpgsql`;
 
-/** The two ways to bring a scan's folder into a table, for tests that must hold for both. */
+/** Commits one transaction of the stack's load, and runs out of time as the next begins. */
+export async function loadOneRange(folder: string, options) {
+  const controller = new AbortController();
+  let begun = 0;
+  return continueLoad(await openScan(folder), {
+    ...options,
+    signal: controller.signal,
+    // Each transaction looks the table up once.
+    get table() {
+      if (++begun === 2) controller.abort();
+      return options.table;
+    },
+  });
+}
+
+/** The ways to bring a scan's folder into a table, for tests that must hold for all. */
 export async function startLoaders({ url, query }) {
   await query(AWS_S3_STAND_IN);
   return {
     async load(table: string, folder: string, databaseUrl = url): Promise<void> {
       await loadObservations(observationsOf(await openScan(folder)), { databaseUrl, table: parseTableName(table) });
+    },
+    async changedOnly(table: string, folder: string, databaseUrl = url): Promise<void> {
+      const options = { databaseUrl, table: parseTableName(table), changedOnly: true };
+      await loadObservations(observationsOf(await openScan(folder)), options);
     },
     async script(table: string, folder: string): Promise<void> {
       await query('truncate aws_s3.objects');
@@ -33,7 +53,7 @@ export async function startLoaders({ url, query }) {
         const uri = ['results', `scan/${path}`, 'us-east-1'];
         await query('insert into aws_s3.objects values ($1, $2)', [uri, readFileSync(join(folder, path))]);
       }
-      const scan = { location: 's3://results/scan/', manifest: (await openScan(folder)).manifest };
+      const scan = Object.defineProperty(await openScan(folder), 'location', { value: 's3://results/scan/' });
       try {
         await query(await rdsScript(scan, parseTableName(table), 'us-east-1'));
       } catch (error) {

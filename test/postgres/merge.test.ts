@@ -162,12 +162,12 @@ test('what cannot safely be written is refused', async () => {
   await load('future', scan(1, []));
   await load('replaced', scan(1, []));
   await query(`
-    update future_schema set bucketsum_schema_version = 2;
+    update future_schema set bucketsum_schema_version = 3;
     drop table replaced cascade; create table replaced (id int);
     create table theirs (like future); create table near_coverage (id int)`);
   await query(`create database latin encoding 'LATIN1' template template0`);
   const refusals = [
-    ['future', /schema version 2.*Upgrade/],
+    ['future', /schema version 3.*Upgrade/],
     ['theirs', /public.theirs exists, and bucketsum did not create it/],
     ['replaced', /public.replaced exists/],
     ['near', /public.near_coverage exists/],

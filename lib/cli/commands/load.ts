@@ -20,11 +20,13 @@ import { warnOfUnhashed } from '../shared/scan-input.ts';
 interface LoadOptions extends ConnectionSettings {
   readonly databaseUrl?: string;
   readonly table: string;
+  readonly changedOnly?: boolean;
 }
 
 interface Target {
   readonly databaseUrl: string;
   readonly table: TableName;
+  readonly changedOnly?: boolean;
   readonly signal: AbortSignal;
 }
 
@@ -33,7 +35,7 @@ const ACTIVITIES: Record<LoadStep, string | undefined> = {
   waiting: 'waiting for another load of this table',
   copying: undefined,
   merging: 'merging into the table',
-  indexing: 'indexing the digests',
+  indexing: 'building the indexes',
 };
 
 export function registerLoad(program: Command): void {
@@ -47,11 +49,13 @@ export function registerLoad(program: Command): void {
     .argument('<scan>', 'a complete scan, uploads/ or one day of it: a folder, or s3://BUCKET/PREFIX', nonEmpty)
     .addOption(databaseUrlOption())
     .option('--table <name>', 'the table to load, written as in SQL', DEFAULT_TABLE)
+    .option('--changed-only', 'write only the rows that differ, and leave observed_at alone on the rest')
     .addHelpText(
       'after',
       examples({
         'A scan in a folder': 'load scan --database-url postgres://localhost/app',
         "One of the stack's scans, with DATABASE_URL set": 'load s3://results/scans/weekly/ --table storage.objects',
+        'A rescan, without rewriting the rows that it found unchanged': 'load next-scan --changed-only',
         'What was uploaded and deleted on one day': 'load s3://results/uploads/2026-07-01/',
       }),
     )
@@ -60,7 +64,8 @@ export function registerLoad(program: Command): void {
 }
 
 function load(location: string, options: LoadOptions, { signal, whenInterrupted }: CommandContext): Promise<ExitCode> {
-  const target = { databaseUrl: databaseUrlOf(options), table: parseTableName(options.table), signal };
+  const { changedOnly } = options;
+  const target = { databaseUrl: databaseUrlOf(options), table: parseTableName(options.table), changedOnly, signal };
   whenInterrupted(() => 'The table is as it was.');
   return withLazyConnection(options, async (connect) => {
     const { openScanOrUploads } = await import('../../scan/open-uploads.ts');

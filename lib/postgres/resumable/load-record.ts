@@ -4,13 +4,14 @@ import type pg from 'pg';
 import type { Scan } from '../../scan/open-scan.ts';
 import { UsageError } from '../../support/errors.ts';
 import type { Likeness } from '../endpoints.ts';
-import type { MergeCounts } from '../merge.ts';
+import type { MergeCounts } from '../steps.ts';
 import type { Tables } from '../tables.ts';
 
 /** Where the next transaction starts. */
 export type Position =
   | { readonly phase: 'starting' }
   | { readonly phase: 'comparing'; readonly start: string; readonly likeness: Likeness }
+  | { readonly phase: 'replacing'; readonly start: string }
   | { readonly phase: 'merging'; readonly start: string }
   | { readonly phase: 'removing'; readonly prefixesDone: number; readonly after: string }
   | { readonly phase: 'finished' };

@@ -1,21 +1,28 @@
 // Loads a scan of any size in short transactions, and leaves the tables as `loadObservations` would.
 //
-// The order of the phases makes that true whatever other loads commit in between. All rows are merged first. Then the
-// scan's coverage is recorded, which keeps older observations out. Only then are the older rows removed.
+// That holds whatever other loads commit in between. Under schema version 2, one transaction replaces a range: it
+// merges the rows, removes the keys that the scan lacks, and records that the range is covered. Version 1 cannot record
+// a part of a prefix. So there all rows are merged first, then the coverage is recorded, which keeps older observations
+// out, and only then are the older rows removed.
 import type pg from 'pg';
+import { compareKeys } from '../../keys/order.ts';
+import { endsBefore, type KeyRange } from '../../keys/ranges.ts';
 import type { Scan } from '../../scan/open-scan.ts';
 import { holdsNul } from '../../support/csv.ts';
+import { allowChangedOnly, hasChangedOnlyVersion } from '../changed-only.ts';
+import { type Bounds, recordCoverage, recordCoveredRange, removeOlder } from '../coverage.ts';
 import { inTransactions, transact } from '../database.ts';
 import { checkComparedEndpoint, isNewEndpoint, type Likeness, selectLikeness } from '../endpoints.ts';
 import { inRange } from '../key-range.ts';
 import { forwardNotices, type LoadOptions, type LoadResult, openTables } from '../load.ts';
-import { type MergeCounts, merge, recordCoverage, removeOlder, runSteps } from '../merge.ts';
+import { rowSteps } from '../merge.ts';
 import { type CoveredPrefix, type Origin, scopeOf } from '../observations.ts';
-import { indexDigests } from '../schema.ts';
+import { addPrimaryKey, indexDigests } from '../schema.ts';
 import { stage } from '../staging.ts';
+import { type MergeCounts, runSteps } from '../steps.ts';
 import type { Tables } from '../tables.ts';
 import { LoadRecord, type Position, type Progress } from './load-record.ts';
-import { ScanRanges } from './scan-ranges.ts';
+import { boundedRange, type ScanRange, ScanRanges } from './scan-ranges.ts';
 
 const PROGRESS_KEPT = 'The key ranges that were loaded before stay in the table.';
 const NOTHING_COMPARED: Likeness = { total: 0, alike: 0, affected: 0 };
@@ -58,6 +65,7 @@ async function loadNextRange(
   options: ResumableLoadOptions,
 ): Promise<LoadProgress> {
   const { tables, created } = await openTables(client, options);
+  if (created) await client.query(addPrimaryKey(tables));
   const record = new LoadRecord(client, tables, scan, options.requestedAt);
   let progress = await record.read();
   if (progress.position.phase !== 'finished') {
@@ -106,10 +114,13 @@ class LoadTransaction {
         return this.#start();
       case 'comparing':
         return this.#compare(from.start, from.likeness);
+      case 'replacing':
+        return this.#replace(from.start);
+      // Another load may have upgraded the tables since this one began.
       case 'merging':
-        return this.#merge(from.start);
+        return (await this.#mustReplace()) ? this.#replace('') : this.#merge(from.start);
       case 'removing':
-        return this.#remove(from.prefixesDone, from.after);
+        return (await this.#mustReplace()) ? this.#replace('') : this.#remove(from.prefixesDone, from.after);
       case 'finished':
         return from;
     }
@@ -121,7 +132,17 @@ class LoadTransaction {
       if (await isNewEndpoint(client, tables, this.#origin)) return this.#compare('', NOTHING_COMPARED);
       await client.query(checkComparedEndpoint(tables, this.#origin, NOTHING_COMPARED));
     }
-    return this.#merge('');
+    return this.#advance(await this.#firstRange());
+  }
+
+  async #firstRange(): Promise<Position> {
+    const { client, tables, options } = this.#context;
+    if (options.changedOnly && this.#covered.length > 0) await allowChangedOnly(client, tables);
+    return { phase: 'merging', start: '' };
+  }
+
+  async #mustReplace(): Promise<boolean> {
+    return this.#covered.length > 0 && hasChangedOnlyVersion(this.#context.client, this.#context.tables);
   }
 
   /** A scan from a new endpoint is compared in full first, so that one of another store changes no row. */
@@ -138,18 +159,59 @@ class LoadTransaction {
     const likeness = { total: plus('total'), alike: plus('alike'), affected: plus('affected') };
     if (keys.upTo !== undefined) return { phase: 'comparing', start: next, likeness };
     await client.query(checkComparedEndpoint(tables, this.#origin, likeness));
-    return { phase: 'merging', start: '' };
+    return this.#firstRange();
+  }
+
+  async #replace(start: string): Promise<Position> {
+    const { client, tables, ranges, options } = this.#context;
+    const { keys, next } = await this.#shortened(await ranges.from(start));
+    const covered = this.#coveredIn(keys);
+    await stage(client, ranges.rowsIn(keys), options);
+    const { after, upTo } = keys;
+    const coverage = covered.flatMap((scanned) => {
+      const isDone = upTo === undefined || endsBefore({ prefix: scanned.prefix, after: '' }, upTo);
+      return recordCoveredRange(tables, scanned, isDone ? undefined : upTo);
+    });
+    const rows = rowSteps(tables, covered, { changedOnly: options.changedOnly, bounds: { after, upTo } });
+    this.#count(await runSteps(client, [...rows, ...coverage]));
+    if (upTo !== undefined) return { phase: 'replacing', start: next };
+    if (start !== '') await this.#analyze();
+    return { phase: 'finished' };
+  }
+
+  #coveredIn({ after, upTo }: KeyRange): CoveredPrefix[] {
+    return this.#covered.filter(
+      ({ prefix }) =>
+        !endsBefore({ prefix, after: '' }, after) && (upTo === undefined || compareKeys(prefix, upTo) <= 0),
+    );
+  }
+
+  /** Ends a range early if the tables have far more keys in it than the scan, since they all have to be removed. */
+  async #shortened(range: ScanRange): Promise<ScanRange> {
+    const { after, upTo } = range.keys;
+    let allowance = 2 * this.#context.options.rowsPerTransaction;
+    for (const scanned of this.#coveredIn(range.keys)) {
+      const { count, last } = await this.#nextKeys(scanned, { after, upTo }, allowance);
+      allowance -= count;
+      if (allowance === 0) return boundedRange(after, last);
+    }
+    return range;
+  }
+
+  /** The planner's statistics may still describe only the first range. */
+  async #analyze(): Promise<void> {
+    const { client, tables } = this.#context;
+    await client.query(`analyze (skip_locked) ${tables.sql.objects}, ${tables.sql.tombstones}`);
   }
 
   async #merge(start: string): Promise<Position> {
     const { client, tables, ranges, options } = this.#context;
     const { keys, next } = await ranges.from(start);
     await stage(client, ranges.rowsIn(keys), options);
-    this.#count(await merge(client, tables, { covered: [] }));
+    this.#count(await runSteps(client, rowSteps(tables, [])));
     if (keys.upTo !== undefined) return { phase: 'merging', start: next };
 
-    // The planner's statistics may still describe only the first range.
-    if (start !== '') await client.query(`analyze (skip_locked) ${tables.sql.objects}, ${tables.sql.tombstones}`);
+    if (start !== '') await this.#analyze();
     await runSteps(
       client,
       this.#covered.flatMap((scanned) => recordCoverage(tables, scanned)),
@@ -163,7 +225,7 @@ class LoadTransaction {
     let allowance = options.rowsPerTransaction;
     for (const [index, scanned] of this.#covered.slice(prefixesBefore).entries()) {
       const after = index === 0 ? start : '';
-      const { count, last } = await this.#nextKeys(scanned, after, allowance);
+      const { count, last } = await this.#nextKeys(scanned, { after }, allowance);
       allowance -= count;
       const upTo = allowance === 0 ? last : undefined;
       this.#count(await runSteps(client, removeOlder(tables, scanned, { after, upTo })));
@@ -175,12 +237,12 @@ class LoadTransaction {
   /** Counts up to `limit` keys that have a row or a tombstone, and returns the last of them. */
   async #nextKeys(
     { bucket, prefix }: CoveredPrefix,
-    after: string,
+    bounds: Bounds,
     limit: number,
   ): Promise<{ count: number; last: string }> {
     const { client, tables } = this.#context;
     const keysIn = (table: string): string =>
-      `(select key from ${table} where bucket = $1 and ${inRange('key', { prefix, after })} order by key limit $2)`;
+      `(select key from ${table} where bucket = $1 and ${inRange('key', { prefix, ...bounds })} order by key limit $2)`;
     const { rows } = await client.query(
       `select count(*)::int, coalesce(max(key), '') as last
        from (${keysIn(tables.sql.objects)} union all ${keysIn(tables.sql.tombstones)} order by key limit $2) keys`,

@@ -17,6 +17,10 @@ export interface ScanRange {
   readonly next: string;
 }
 
+export function boundedRange(after: string, upTo: string): ScanRange {
+  return { keys: { prefix: '', after, upTo }, next: Buffer.from(upTo).toString('base64') };
+}
+
 /** Cuts a scan into consecutive key ranges, each of which ends where one of its files ends. */
 export class ScanRanges {
   readonly #scan: Scan;
@@ -33,9 +37,7 @@ export class ScanRanges {
     let [rows, upTo] = [0, after];
     for await (const file of this.#scan.files(undefined, after)) {
       if (compareKeys(file.lastKey, upTo) <= 0) continue;
-      if (rows >= this.#rowsPerRange) {
-        return { keys: { prefix: '', after, upTo }, next: Buffer.from(upTo).toString('base64') };
-      }
+      if (rows >= this.#rowsPerRange) return boundedRange(after, upTo);
       rows += Math.max(file.rows, MIN_ROWS_A_FILE);
       upTo = file.lastKey;
     }

@@ -16,7 +16,12 @@ export async function loadStep(
   { scanId, startTime }: LoadEvent,
   rowsPerTransaction: number,
 ): Promise<LoadProgress> {
-  const options = { ...loadOptionsOf(loader, { scanId }), requestedAt: startTime, rowsPerTransaction };
+  const options = {
+    ...loadOptionsOf(loader, { scanId }),
+    requestedAt: startTime,
+    rowsPerTransaction,
+    changedOnly: true,
+  };
   try {
     const progress = await continueLoad(scan, options);
     loader.log.info(progress.finished ? 'Loaded' : 'Loaded a part', { scanId, ...progress });

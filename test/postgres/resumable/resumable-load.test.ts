@@ -8,6 +8,7 @@ import { openScan } from '../../../lib/scan/open-scan.ts';
 import { oddKeys } from '../../helpers/odd-keys.ts';
 import { hashedRow } from '../../helpers/write-scan.ts';
 import { digestsOf, startDatabase } from '../database.ts';
+import { loadOneRange } from '../loaders.ts';
 import { day, scanOn, unhashed } from '../scans.ts';
 
 const { url, query, digestsIn } = await startDatabase();
@@ -27,20 +28,7 @@ const load = async (name: string, folder: string, more = {}) =>
 const loadAtOnce = async (name: string, folder: string) =>
   loadObservations(observationsOf(await openScan(folder)), optionsFor(name));
 
-/** Commits one transaction, and runs out of time as the next begins. */
-async function oneTransaction(name: string, folder: string, more = {}) {
-  const controller = new AbortController();
-  let begun = 0;
-  const options = {
-    ...optionsFor(name, { signal: controller.signal, ...more }),
-    // Each transaction looks the table up once.
-    get table() {
-      if (++begun === 2) controller.abort();
-      return { name };
-    },
-  };
-  return continueLoad(await openScan(folder), options);
-}
+const oneTransaction = (name: string, folder: string, more = {}) => loadOneRange(folder, optionsFor(name, more));
 
 const contentsOf = async (name: string) => [
   await query(`select * from ${name} order by bucket, key`),
