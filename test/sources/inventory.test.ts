@@ -20,6 +20,7 @@ import {
   MANIFEST_KEY,
   saveInventory,
 } from '../helpers/write-inventory.ts';
+import { damaged, RUNS } from '../s3/fuzz.ts';
 
 const s3 = await startFakeS3();
 const connection = await connect({ endpointUrl: s3.endpoint });
@@ -287,6 +288,19 @@ describe('data files', () => {
   for (const [bytes, message] of faults) {
     test(`fail with ${message}`, () => assert.rejects(read(local([bytes])), { name: 'BucketsumError', message }));
   }
+
+  test('in Parquet are read or fail cleanly, whichever bytes are wrong', async () => {
+    const columns = { bucket: ['STRING', oddKeys.map(() => 'data')], key: ['STRING', [...oddKeys]] };
+    const sizes = ['INT64', oddKeys.map((_, index) => BigInt(index))];
+    const [files, fields] = parquet({ ...columns, size: sizes }, { rowGroupSize: 30, pageSize: 100 });
+    const property = fc.asyncProperty(damaged(fc.constant(files[0]), '\0\x15\x19'), (bytes) =>
+      read(local([bytes], fields)).then(
+        () => {},
+        (error) => assert.match(error.message, /^Cannot read .*0\.gz/),
+      ),
+    );
+    await fc.assert(property, RUNS);
+  });
 
   test('in Parquet must be Parquet, with the columns of the schema', async () => {
     const [files, fields] = parquet({ bucket: ['STRING', ['data']], key: ['STRING', ['a']] });

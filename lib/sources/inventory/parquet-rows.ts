@@ -1,67 +1,59 @@
 import type { FileHandle } from 'node:fs/promises';
-import { gunzipSync } from 'node:zlib';
-import { type AsyncBuffer, type Compressors, parquetMetadataAsync, parquetRead, snappyUncompress } from 'hyparquet';
+import { type AsyncBuffer, parquetMetadataAsync } from 'hyparquet';
 import type { Columns, Row } from './columns.ts';
+import { pagesOf } from './parquet-pages.ts';
 
-/** A row group may hold millions of rows, so it is kept compressed and decoded in slices. */
-const SLICE_ROWS = 50_000;
 const BATCH_ROWS = 1000;
-const MAX_PAGE_BYTES = 256 * 2 ** 20;
 
-function pageLength(length: number): number {
-  if (length > MAX_PAGE_BYTES) throw new RangeError('a page unpacks to more than 256 MiB');
-  return length;
-}
-
-const compressors: Compressors = {
-  GZIP: (input, length) => gunzipSync(input, { maxOutputLength: pageLength(length) || 1 }),
-  SNAPPY: (input, length) => {
-    const output = new Uint8Array(pageLength(length));
-    snappyUncompress(input, output);
-    return output;
-  },
-};
-
-/** The default decoder would drop a byte-order mark from the start of a key. */
-const decoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
-const parsers = { stringFromBytes: (bytes?: Uint8Array): string | undefined => bytes && decoder.decode(bytes) };
-
-/** A view of the file that reads each byte range only once. */
-function cachedFile(handle: FileHandle, byteLength: number): AsyncBuffer {
-  const cache = new Map<string, Promise<ArrayBuffer>>();
-  const read = async (start: number, end: number): Promise<ArrayBuffer> => {
-    if (start < 0 || end > byteLength) throw new RangeError('it points outside itself');
-    const bytes = new Uint8Array(end - start);
-    await handle.read(bytes, 0, bytes.length, start);
-    return bytes.buffer;
-  };
+function asyncBufferOf(handle: FileHandle, byteLength: number): AsyncBuffer {
   return {
     byteLength,
-    slice(start, end = byteLength): Promise<ArrayBuffer> {
-      const bytes = cache.get(`${start}-${end}`) ?? read(start, end);
-      cache.set(`${start}-${end}`, bytes);
-      return bytes;
+    async slice(start, end = byteLength): Promise<ArrayBuffer> {
+      if (!(start >= 0 && start <= end && end <= byteLength)) throw new RangeError('it points outside itself');
+      const bytes = new Uint8Array(end - start);
+      await handle.read(bytes, 0, bytes.length, start);
+      return bytes.buffer;
     },
   };
 }
 
+/** Hands out a column's values in batches of any size, as the pages of different columns end at different rows. */
+class ColumnReader {
+  readonly #pages: AsyncIterator<ArrayLike<unknown>, void>;
+  #page: ArrayLike<unknown> = [];
+  #at = 0;
+
+  constructor(pages: AsyncIterator<ArrayLike<unknown>, void>) {
+    this.#pages = pages;
+  }
+
+  /** Adds the next value to each of the rows. */
+  async appendTo(rows: readonly unknown[][]): Promise<void> {
+    for (const row of rows) {
+      while (this.#at === this.#page.length) {
+        const { value } = await this.#pages.next();
+        if (!value) throw new RangeError('a column has fewer values than its row group has rows');
+        [this.#page, this.#at] = [value, 0];
+      }
+      row.push(this.#page[this.#at++]);
+    }
+  }
+}
+
 /** Yields the rows of a file, with only the named columns. */
 export async function* parquetRows(handle: FileHandle, size: number, { names }: Columns): AsyncGenerator<Row[]> {
-  const metadata = await parquetMetadataAsync(cachedFile(handle, size));
-  const absent = names.find((name) => !metadata.schema.some((column) => column.name === name));
-  if (absent) throw new SyntaxError(`it lacks the column ${absent} of the manifest's schema`);
-  let groupEnd = 0;
-  for (const group of metadata.row_groups) {
-    const options = { file: cachedFile(handle, size), metadata, columns: [...names], compressors, parsers };
-    const groupStart = groupEnd;
-    groupEnd += Number(group.num_rows);
-    for (let rowStart = groupStart; rowStart < groupEnd; rowStart += SLICE_ROWS) {
-      let rows: Row[] = [];
-      const onComplete = (read: Row[]): void => {
-        rows = read;
-      };
-      await parquetRead({ ...options, rowStart, rowEnd: Math.min(rowStart + SLICE_ROWS, groupEnd), onComplete });
-      for (let at = 0; at < rows.length; at += BATCH_ROWS) yield rows.slice(at, at + BATCH_ROWS);
+  const file = asyncBufferOf(handle, size);
+  const { schema, row_groups } = await parquetMetadataAsync(file);
+  for (const group of row_groups) {
+    const readers = names.map((name) => {
+      const column = group.columns.find(({ meta_data }) => meta_data?.path_in_schema.join('.') === name)?.meta_data;
+      if (!column) throw new SyntaxError(`it lacks the column ${name} of the manifest's schema`);
+      return new ColumnReader(pagesOf(file, schema, column));
+    });
+    for (let left = Number(group.num_rows); left > 0; left -= BATCH_ROWS) {
+      const rows = Array.from({ length: Math.min(left, BATCH_ROWS) }, (): unknown[] => []);
+      for (const reader of readers) await reader.appendTo(rows);
+      yield rows;
     }
   }
 }
