@@ -47,6 +47,14 @@ export function decideRead(
   return costsExtraToRead(storageClass) && !includeInfrequentAccess ? 'excluded' : 'download';
 }
 
+/** Consecutive rows of an earlier scan. They stay text, because parsing and writing them again is most of a rescan's work. */
+export interface CarriedRows {
+  readonly text: string;
+  readonly objects: number;
+  readonly bytes: number;
+  readonly lastKey: string;
+}
+
 /** A listed object, with what a hasher has to do about it. Batch files store these fields. */
 export interface BatchItem {
   readonly key: string;
@@ -57,6 +65,8 @@ export interface BatchItem {
   readonly lastModified?: string;
   /** The lister already knew the object's row, so the object needs no request. */
   readonly row?: Row;
+  /** With a row from an earlier scan, these are the unchanged objects that come right after this one. */
+  readonly following?: CarriedRows;
   /** The store seems to hold the object's SHA-256, so the hasher sends a HEAD first. */
   readonly stored?: true;
   /** The object gets this row if it may not be downloaded and the HEAD returns no digest, or if it cannot be reread. */
@@ -114,6 +124,10 @@ export const TIERING_WARNING =
 
 export function mayLeaveColdTier({ idleDays = 0, stored }: BatchItem): boolean {
   return idleDays >= TIERING.infrequentAfterDays && !stored;
+}
+
+export function objectsIn({ following }: BatchItem): number {
+  return 1 + (following?.objects ?? 0);
 }
 
 /** The most that a hasher may have to download. An archived object counts, because it may have been restored. */

@@ -122,7 +122,7 @@ export async function* objectsSeenBy({ work }: ScanStore, plan: Plan): AsyncGene
     yield (await readBatch(work, id)).items.flatMap((item): ObjectToHash[] => {
       const row = byKey.get(item.key) ?? item.row;
       if (!row) return [item];
-      return isHashed(row) ? [row] : [];
+      return isHashed(row) ? [row, ...parseHashed(Buffer.from(item.following?.text ?? ''))] : [];
     });
   }
 }

@@ -16,6 +16,7 @@ import {
   INFREQUENT_ACCESS,
   type InfrequentAccess,
   isArchive,
+  objectsIn,
 } from './read-policy.ts';
 import type { ScanRequest } from './scan-request.ts';
 import { type ItemSource, itemSourceOf } from './steps/list.ts';
@@ -50,13 +51,14 @@ export class Workload {
   readonly sample: string[] = [];
 
   add(item: BatchItem): void {
-    this.objects++;
-    this.bytes += item.size;
+    const [objects, bytes] = [objectsIn(item), item.size + (item.following?.bytes ?? 0)];
+    this.objects += objects;
+    this.bytes += bytes;
     const saving = savingOf(item);
     if (saving) {
       this.notRead[saving] ??= { objects: 0, bytes: 0 };
-      this.notRead[saving].objects++;
-      this.notRead[saving].bytes += item.size;
+      this.notRead[saving].objects += objects;
+      this.notRead[saving].bytes += bytes;
     } else this.objectsToRead++;
     if (item.expected && !item.row) {
       this.reread.objects++;

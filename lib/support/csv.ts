@@ -17,6 +17,16 @@ export function parseExactCsv(text: string): string[][] {
   return rows;
 }
 
+/** Returns where each row of such text begins, and then where the last one ends. */
+export function rowStartsOf(text: string): Uint32Array {
+  const starts = [0];
+  const hasQuotes = text.includes('"');
+  for (let start = 0; start < text.length; starts.push(start)) {
+    start = (hasQuotes ? endOfRow(text, start) : text.indexOf('\n', start)) + 1 || text.length;
+  }
+  return Uint32Array.from(starts);
+}
+
 /** A line break ends the row unless an odd number of quotes comes before it. */
 function endOfRow(text: string, start: number): number {
   let quoted = false;

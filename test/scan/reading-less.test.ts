@@ -3,6 +3,7 @@ import { appendFileSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, it } from 'node:test';
 import fc from 'fast-check';
+import { seededRandom } from '../../bench/key-layouts.ts';
 import { SharedSizeFinder, SizeSet } from '../../lib/scan/engine/shared-sizes.ts';
 import { oddKeys } from '../helpers/odd-keys.ts';
 import { assertDigests, readScan } from '../helpers/read-scan.ts';
@@ -145,4 +146,31 @@ it('does not claim to have seen what a filter left out', async (t) => {
   for (const key of ['a.pdf', 'b.txt']) data.put(key, key);
   const { gets, manifest } = await scan({ filter: { include: ['*.pdf'] } });
   assert.deepEqual([gets, manifest.objects, manifest.coverage.exhaustive], [['a.pdf'], 1, false]);
+});
+
+it('gives the same rows as a fresh scan, whatever was added, changed or deleted between unchanged objects', async (t) => {
+  const { data, scan } = await startScanning(t);
+  const keys = ['plain', 'a,b', 'q"q', 'line\nbreak', 'é😀'].flatMap((stem) =>
+    [...'0123456789ab'].map((end) => stem + end),
+  );
+  const limits = { objects: 24, bytes: 1e6 };
+  const random = seededRandom(1);
+  let previous = await scan({}, { limits });
+  for (const share of [1, 0, 0.05, 0.2, 0.5, 0.1]) {
+    const written = [];
+    for (const key of keys.filter(() => random() < share)) {
+      if (random() < 0.2) data.delete(key);
+      else written.push(data.put(key, `${random()}`) && key);
+    }
+
+    previous = await scan({ since: previous.out }, { limits });
+
+    const fresh = await scan();
+    assert.deepEqual([previous.gets, previous.hashed], [written.sort(), fresh.hashed]);
+    assert.deepEqual(
+      [previous.manifest.objects, previous.manifest.bytes],
+      [fresh.manifest.objects, fresh.manifest.bytes],
+    );
+    assert.ok(previous.manifest.files.every(({ rows }) => rows <= limits.objects));
+  }
 });

@@ -2,9 +2,9 @@
 import type { KeyRange } from '../../keys/ranges.ts';
 import { sum } from '../../support/collections.ts';
 import { sha256Hex } from '../../support/sha256.ts';
-import { type BatchItem, bytesToRead, maxBytesToRead } from '../read-policy.ts';
+import { type BatchItem, bytesToRead, maxBytesToRead, objectsIn } from '../read-policy.ts';
 import type { FileStore } from '../store/file-store.ts';
-import { damagedWorkingFile, jsonBytes, requireFile } from '../store/working-files.ts';
+import { damagedWorkingFile, requireFile } from '../store/working-files.ts';
 
 export interface BatchLimits {
   readonly objects: number;
@@ -33,16 +33,42 @@ export interface BatchRef {
 
 /** Writes a batch file. The batch is no part of the scan until a checkpoint names it. */
 export async function writeBatch(work: FileStore, batch: Batch, position: number): Promise<BatchRef> {
-  const contents = jsonBytes(batch);
+  const contents = formatBatch(batch);
   const id = `${String(position).padStart(8, '0')}-${checksumOf(contents)}`;
   await work.write(batchPath(id), contents);
-  return { id, objects: batch.items.length, bytesToRead: sum(batch.items, bytesToRead) };
+  return { id, objects: sum(batch.items, objectsIn), bytesToRead: sum(batch.items, bytesToRead) };
 }
 
 export async function readBatch(work: FileStore, id: string): Promise<Batch> {
   const contents = await requireFile(work, batchPath(id));
   if (!id.endsWith(checksumOf(contents))) throw damagedWorkingFile(work, batchPath(id), 'is damaged');
-  return JSON.parse(contents.toString()) as Batch;
+  return parseBatch(contents);
+}
+
+/** A batch file is one line of JSON, and then the text of all carried rows. Quoting that text would take long. */
+function formatBatch({ range, items }: Batch): Buffer {
+  const texts: string[] = [];
+  const stored = items.map((item) => {
+    if (!item.following) return item;
+    texts.push(item.following.text);
+    return { ...item, following: { ...item.following, text: item.following.text.length } };
+  });
+  return Buffer.from(`${JSON.stringify({ range, items: stored })}\n${texts.join('')}`);
+}
+
+function parseBatch(contents: Buffer): Batch {
+  // The first release wrote only the JSON, without a line break.
+  const textStart = contents.indexOf('\n') + 1 || contents.length;
+  const batch = JSON.parse(contents.toString('utf8', 0, textStart)) as Batch;
+  const text = contents.toString('utf8', textStart);
+  let end = 0;
+  for (const { following } of batch.items) {
+    if (!following) continue;
+    const start = end;
+    end += Number(following.text);
+    Object.assign(following, { text: text.slice(start, end) });
+  }
+  return batch;
 }
 
 /** Returns the ids of the first batch files, including those that no checkpoint names. */
@@ -67,6 +93,7 @@ const MAX_OPEN_BATCHES = 48;
 interface OpenBatch {
   range: KeyRange;
   items: BatchItem[];
+  objects: number;
   bytes: number;
 }
 
@@ -85,16 +112,22 @@ export class BatchCutter {
 
   /** Takes all the items in a key range, and returns the batches that are complete as a result. */
   add(range: KeyRange, items: readonly BatchItem[]): Batch[] {
-    const open = this.#takeEndingAt(boundaryOf(range.prefix, range.after)) ?? { range, items: [], bytes: 0 };
+    const open = this.#takeEndingAt(boundaryOf(range.prefix, range.after)) ?? {
+      range,
+      items: [],
+      objects: 0,
+      bytes: 0,
+    };
     open.range = { ...open.range, upTo: range.upTo };
     const batches: Batch[] = [];
     for (const item of items) {
       const last = open.items.at(-1);
-      if (last && !this.#hasRoom(open, item)) batches.push(cutAfter(open, last.key));
+      if (last && !this.#hasRoom(open, item)) batches.push(cutAfter(open, last.following?.lastKey ?? last.key));
       open.items.push(item);
+      open.objects += objectsIn(item);
       open.bytes += maxBytesToRead(item);
     }
-    if (range.upTo === undefined || open.items.length === this.#limits.objects) batches.push(toBatch(open));
+    if (range.upTo === undefined || open.objects === this.#limits.objects) batches.push(toBatch(open));
     else this.#open.set(boundaryOf(range.prefix, range.upTo), open);
     return [...batches, ...this.#closeOldest(this.#open.size - MAX_OPEN_BATCHES)];
   }
@@ -105,7 +138,9 @@ export class BatchCutter {
   }
 
   #hasRoom(open: OpenBatch, next: BatchItem): boolean {
-    return open.items.length < this.#limits.objects && open.bytes + maxBytesToRead(next) <= this.#limits.bytes;
+    return (
+      open.objects + objectsIn(next) <= this.#limits.objects && open.bytes + maxBytesToRead(next) <= this.#limits.bytes
+    );
   }
 
   #takeEndingAt(boundary: string): OpenBatch | undefined {
@@ -132,6 +167,6 @@ function toBatch({ range, items }: OpenBatch): Batch {
 /** Returns the items so far as a batch that ends at `key`, and leaves the open batch with the rest of the range. */
 function cutAfter(open: OpenBatch, key: string): Batch {
   const batch = { range: { ...open.range, upTo: key }, items: open.items };
-  Object.assign(open, { range: { ...open.range, after: key }, items: [], bytes: 0 });
+  Object.assign(open, { range: { ...open.range, after: key }, items: [], objects: 0, bytes: 0 });
   return batch;
 }

@@ -3,12 +3,12 @@ import { compareKeys } from '../../keys/order.ts';
 import type { Connection } from '../../s3/connection.ts';
 import { isSameEtag, isSameTime } from '../../s3/object-fields.ts';
 import type { ListedObject } from '../../s3/object-reader.ts';
-import { countLeading } from '../../support/collections.ts';
 import { UsageError } from '../../support/errors.ts';
-import { type HashedRow, parseHashed } from '../format/rows.ts';
+import type { HashedRow } from '../format/rows.ts';
 import { openScan, type Scan } from '../open-scan.ts';
-import type { Unchanged } from '../read-policy.ts';
+import { type BatchItem, type CarriedRows, toBatchItem } from '../read-policy.ts';
 import type { ScanRequest } from '../scan-request.ts';
+import { PartText } from './part-text.ts';
 import { RereadShare } from './reread.ts';
 
 /** A parallel listing works at many places in the key space at once, and each place needs its own part. */
@@ -38,15 +38,16 @@ export async function openPreviousScan(
 }
 
 interface Part {
-  readonly rows: readonly HashedRow[];
+  readonly rows: PartText;
   /** The earlier digests of damaged objects, by key. */
   readonly damage?: ReadonlyMap<string, string>;
 }
 
-const NO_PART: Part = { rows: [] };
+const NO_PART: Part = { rows: new PartText('') };
 
 /** Finds the rows of unchanged objects, by merging the sorted parts of an earlier scan with a listing. */
 export class PreviousScan {
+  readonly #request: ScanRequest;
   readonly #reread: RereadShare;
   readonly #scan: Scan;
   /** The least recently used part comes first. */
@@ -55,7 +56,9 @@ export class PreviousScan {
   readonly #distrusted: 'none' | 'with-checksum' | 'all';
   readonly #warn: ((message: string) => void) | undefined;
 
-  constructor(scan: Scan, { forceRead, inventory, reread }: ScanRequest, warn?: (message: string) => void) {
+  constructor(scan: Scan, request: ScanRequest, warn?: (message: string) => void) {
+    const { forceRead, inventory, reread } = request;
+    this.#request = request;
     const { everyDigestRead, bytes, bytesRead } = scan.manifest;
     if (!forceRead || everyDigestRead || bytesRead === bytes) this.#distrusted = 'none';
     // An inventory does not always show which objects have a stored checksum.
@@ -70,23 +73,53 @@ export class PreviousScan {
     return this.#reread.end || undefined;
   }
 
-  /** Returns what is known of each object, or undefined where it must be read. The objects must be in key order. */
-  async findUnchanged(objects: readonly ListedObject[]): Promise<(Unchanged | undefined)[]> {
-    const found: (Unchanged | undefined)[] = [];
+  /**
+   * Returns the batch items of objects that are in key order. One item stands for up to `maxCarried` unchanged objects
+   * in a row.
+   */
+  async itemsOf(objects: readonly ListedObject[], maxCarried: number): Promise<BatchItem[]> {
+    const items: BatchItem[] = [];
     let part = NO_PART;
     let index = 0;
-    for (const object of objects) {
+    for (let next = 0; next < objects.length; next++) {
+      const object = objects[next] as ListedObject;
       const { key } = object;
-      if (part.rows[index]?.key !== key) {
+      let row = part.rows.rowAt(index);
+      if (row?.key !== key) {
         part = await this.#partWith(key);
-        index = countLeading(part.rows, (row) => compareKeys(row.key, key) < 0);
+        index = part.rows.countBefore(key);
+        row = part.rows.rowAt(index);
       }
-      const row = part.rows[index]?.key === key ? part.rows[index++] : undefined;
       const earlierSha256 = part.damage?.get(key);
-      const isUnchanged = row && this.#canReuse(row, object, earlierSha256 !== undefined);
-      found.push(isUnchanged ? { row, isDue: this.#reread.has(key), earlierSha256 } : undefined);
+      if (row?.key === key) index++;
+      const isUnchanged = row?.key === key && this.#canReuse(row, object, earlierSha256 !== undefined);
+      const unchanged = row && isUnchanged ? { row, isDue: this.#reread.has(key), earlierSha256 } : undefined;
+      const item = toBatchItem(object, this.#request, unchanged);
+      const mayCarry = unchanged && item.row && !part.damage;
+      const following = mayCarry ? this.#carry(part.rows, index, objects, next + 1, maxCarried - 1) : undefined;
+      items.push(following ? { ...item, following } : item);
+      index += following?.objects ?? 0;
+      next += following?.objects ?? 0;
     }
-    return found;
+    return items;
+  }
+
+  /** Takes the rows from `index` on, for as long as they are those of the objects from `first` on and need no read. */
+  #carry(
+    rows: PartText,
+    index: number,
+    objects: readonly ListedObject[],
+    first: number,
+    most: number,
+  ): CarriedRows | undefined {
+    let [count, bytes, lastKey] = [0, 0, ''];
+    for (; count < most; count++) {
+      const [row, object] = [rows.rowAt(index + count), objects[first + count]];
+      if (!row || row.key !== object?.key || !this.#canReuse(row, object, false) || this.#reread.has(row.key)) break;
+      bytes += row.size;
+      lastKey = row.key;
+    }
+    return count > 0 ? { text: rows.lines(index, index + count), objects: count, bytes, lastKey } : undefined;
   }
 
   #canReuse(row: HashedRow, { size, etag, lastModified, hasSha256 }: ListedObject, wasReread: boolean): boolean {
@@ -110,7 +143,7 @@ export class PreviousScan {
     const file = await this.#scan.partFrom(key);
     if (!file || compareKeys(key, file.firstKey) < 0) return NO_PART;
     const part = this.#cache.get(file.path) ?? {
-      rows: parseHashed(await this.#scan.readFile(file)),
+      rows: new PartText(String(await this.#scan.readFile(file))),
       damage: file.damaged && new Map((await this.#scan.damageIn(file)).map((row) => [row.key, row.earlierSha256])),
     };
     this.#cache.delete(file.path);

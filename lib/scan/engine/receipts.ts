@@ -5,7 +5,6 @@ import { countLeading, sum } from '../../support/collections.ts';
 import { sha256Hex } from '../../support/sha256.ts';
 import { countReasons, damagedPathOf, type ReasonCounts, type ScanFile } from '../format/manifest.ts';
 import {
-  type DamagedRow,
   formatDamaged,
   formatHashed,
   formatUnhashed,
@@ -15,9 +14,11 @@ import {
   type Row,
   type UnhashedRow,
 } from '../format/rows.ts';
+import type { BatchItem } from '../read-policy.ts';
 import type { FileStore, ScanStore } from '../store/file-store.ts';
 import { damagedWorkingFile, jsonBytes, readJson } from '../store/working-files.ts';
 import type { BatchRef } from './batch.ts';
+import { damageOf } from './reread.ts';
 
 /** A receipt proves that all files of a batch have been written, and says what they hold. */
 export interface Receipt {
@@ -43,40 +44,65 @@ export function receiptPath(batchId: string): string {
   return `receipts/${batchId}.json`;
 }
 
-/** The rows must be in key order. */
+/** The rows must be in key order. `items` are those that the rows were made for, in the same order. */
 export function outcomeOf(
   batchId: string,
   bucket: string,
   rows: readonly Row[],
   bytesRead: number,
-  damaged: readonly DamagedRow[] = [],
+  items: readonly BatchItem[] = [],
 ): Outcome {
-  const hashed = rows.filter(isHashed);
-  const unhashed = rows.filter((row): row is UnhashedRow => !isHashed(row));
-  const part = csvFileOf(`parts/${batchId}.csv`, hashed, (row) => formatHashed(bucket, row));
-  const damage = damaged.map((row) => `${formatDamaged(bucket, row)}\n`).join('') || undefined;
-  if (part && damage) part.file = { ...part.file, damaged: { rows: damaged.length, sha256: sha256Hex(damage) } };
-  const files = [part, csvFileOf(`unhashed/${batchId}.csv`, unhashed, (row) => formatUnhashed(bucket, row))].filter(
-    (file) => file !== undefined,
-  );
-  const bytes = sum(hashed, ({ size }) => size);
+  const [part, others] = [new CsvFile(`parts/${batchId}.csv`), new CsvFile(`unhashed/${batchId}.csv`)];
+  const damage = new CsvFile('');
+  let bytes = 0;
+  for (const [index, row] of rows.entries()) {
+    if (!isHashed(row)) {
+      others.add(`${formatUnhashed(bucket, row)}\n`, row.key);
+      continue;
+    }
+    const { following, expected }: Partial<BatchItem> = items[index] ?? {};
+    const damaged = damageOf(row, expected);
+    part.add(`${formatHashed(bucket, row)}\n`, row.key);
+    if (following) part.add(following.text, following.lastKey, following.objects);
+    if (damaged) damage.add(`${formatDamaged(bucket, damaged)}\n`, row.key);
+    bytes += row.size + (following?.bytes ?? 0);
+  }
+
+  // A scan has no empty files.
+  const written = [part, others].filter((file) => file.rows > 0);
+  const damaged = damage.rows > 0 ? { rows: damage.rows, sha256: sha256Hex(damage.text) } : undefined;
+  const files = written.map((file) => (file === part && damaged ? { ...file.entry(), damaged } : file.entry()));
+  const unhashed = countReasons(rows.filter((row): row is UnhashedRow => !isHashed(row)));
   return {
-    receipt: { files: files.map(({ file }) => file), bytes, bytesRead, unhashed: countReasons(unhashed) },
-    texts: files.map(({ text }) => text),
-    damage,
+    receipt: { files, bytes, bytesRead, unhashed },
+    texts: written.map(({ text }) => text),
+    damage: damage.text || undefined,
   };
 }
 
-/** Returns undefined if there are no rows, because a scan has no empty files. */
-function csvFileOf<T extends Row>(
-  path: string,
-  rows: T[],
-  format: (row: T) => string,
-): { file: ScanFile; text: string } | undefined {
-  const [first, last] = [rows[0], rows.at(-1)];
-  if (!first || !last) return undefined;
-  const text = `${rows.map(format).join('\n')}\n`;
-  return { file: { path, rows: rows.length, sha256: sha256Hex(text), firstKey: first.key, lastKey: last.key }, text };
+/** A file of the scan while its rows are added, in key order. */
+class CsvFile {
+  text = '';
+  rows = 0;
+  readonly #path: string;
+  #firstKey = '';
+  #lastKey = '';
+
+  constructor(path: string) {
+    this.#path = path;
+  }
+
+  add(lines: string, lastKey: string, rows = 1): void {
+    if (this.rows === 0) this.#firstKey = lastKey;
+    this.#lastKey = lastKey;
+    this.text += lines;
+    this.rows += rows;
+  }
+
+  entry(): ScanFile {
+    const { rows, text } = this;
+    return { path: this.#path, rows, sha256: sha256Hex(text), firstKey: this.#firstKey, lastKey: this.#lastKey };
+  }
 }
 
 export function countDamaged({ files }: Receipt): number {

@@ -63,17 +63,20 @@ export function parseDamaged(file: Buffer): DamagedRow[] {
   }));
 }
 
+export function hashedRowOf([
+  ,
+  key = '',
+  digest = '',
+  size,
+  etag = '',
+  lastModified = '',
+  versionId = '',
+]: string[]): HashedRow {
+  return { key, sha256: digest.slice(2), size: Number(size), etag, lastModified, versionId };
+}
+
 export function parseHashed(file: Buffer): HashedRow[] {
-  return parseExactCsv(file.toString()).map(
-    ([, key = '', digest = '', size, etag = '', lastModified = '', versionId = '']) => ({
-      key,
-      sha256: digest.slice(2),
-      size: Number(size),
-      etag,
-      lastModified,
-      versionId,
-    }),
-  );
+  return parseExactCsv(file.toString()).map(hashedRowOf);
 }
 
 export function parseUnhashed(file: Buffer): UnhashedRow[] {

@@ -15,7 +15,6 @@ import {
 } from '../engine/hash-object.ts';
 import { MAX_CONSECUTIVE_FAILURES, OutageDetector } from '../engine/outage-detector.ts';
 import { type Outcome, outcomeOf, outcomePath, publishOutcome, type Receipt, receiptPath } from '../engine/receipts.ts';
-import { damageOf } from '../engine/reread.ts';
 import { readSharedSizes, type SizeSet, skipUniqueSizes } from '../engine/shared-sizes.ts';
 import { isHashed, type Row } from '../format/rows.ts';
 import type { BatchItem } from '../read-policy.ts';
@@ -77,9 +76,9 @@ export async function hashBatch(hasher: Hasher, id: string, onStart?: () => void
   const items = skipUniqueSizes((await readBatch(store.work, id)).items, hasher.sharedSizes);
   const progress = await new BatchAttempt(hasher, before).run(items, onStart);
   if (progress.rows.length === items.length) {
-    const damaged = progress.rows.flatMap((row, index) => damageOf(row, items[index]?.expected) ?? []);
-    const outcome = outcomeOf(id, bucket, progress.rows, progress.bytesRead, damaged);
-    const winner = await createOrRead(store.work, outcomePath(id), outcome);
+    const outcome = outcomeOf(id, bucket, progress.rows, progress.bytesRead, items);
+    // If the lister knew every row, all attempts have the same outcome, and none has to win.
+    const winner = items.every(({ row }) => row) ? outcome : await createOrRead(store.work, outcomePath(id), outcome);
     return { state: 'done', receipt: await publishOutcome(store, id, winner) };
   }
 
@@ -157,6 +156,7 @@ class BatchAttempt {
   #recordRow(row: Row, item: BatchItem, wasDownloaded: boolean): Row {
     if (wasDownloaded && isHashed(row)) this.#bytesRead += row.size;
     if (!item.row) this.#hasher.outageDetector.recordAnswer(isHashed(row) && wasDownloaded ? item : undefined);
+    this.#hasher.counters.objects += item.following?.objects ?? 0;
     // A listing does not show that Intelligent-Tiering has archived an object that was due to be reread.
     const keepsEarlierRow = item.expected && !isHashed(row) && row.reason === 'archived';
     return this.#count((keepsEarlierRow && item.otherwise) || row);

@@ -9,7 +9,7 @@ import type { ObjectSource } from '../../sources/source.ts';
 import { inChunksOf } from '../../support/collections.ts';
 import { mapConcurrently } from '../../support/concurrency.ts';
 import { ScanError } from '../../support/errors.ts';
-import { type Batch, BatchCutter, type BatchLimits, type BatchRef, writeBatch } from '../engine/batch.ts';
+import { BATCH_LIMITS, type Batch, BatchCutter, type BatchLimits, type BatchRef, writeBatch } from '../engine/batch.ts';
 import { checkpointsOf, subtractRanges } from '../engine/checkpoints.ts';
 import { openPreviousScan } from '../engine/previous-scan.ts';
 import { type BatchItem, mayLeaveColdTier, TIERING_WARNING, toBatchItem } from '../read-policy.ts';
@@ -21,6 +21,9 @@ const BATCHES_PER_CHECKPOINT = 10;
 const CHECKPOINT_INTERVAL_MS = 1000;
 /** One span of large objects can make a thousand batches, and a page of batches ends only between checkpoints. */
 const MAX_BATCHES_PER_CHECKPOINT = 64;
+
+/** Unchanged rows are carried in stretches. A batch ends only between those, so it holds several. */
+const STRETCHES_A_BATCH = 4;
 
 export interface ShardListing {
   readonly work: FileStore;
@@ -69,7 +72,7 @@ async function* batchesByCheckpoint(listing: ShardListing, ranges: readonly KeyR
   let dueAt = 0;
   try {
     for await (const span of source.spans(ranges, pause)) {
-      group.push(...cutter.add(span.range, await source.itemsOf(span)));
+      group.push(...cutter.add(span.range, await source.itemsOf(span, limits)));
       if (pause.aborted) break;
       const needed = performance.now() < dueAt ? BATCHES_PER_CHECKPOINT : 1;
       if (group.length < needed) continue;
@@ -87,7 +90,7 @@ async function* batchesByCheckpoint(listing: ShardListing, ranges: readonly KeyR
 export interface ItemSource {
   readonly spans: SpanSource;
   /** Returns the batch items of a span, in key order. */
-  readonly itemsOf: (span: Span) => Promise<BatchItem[]>;
+  readonly itemsOf: (span: Span, limits?: BatchLimits) => Promise<BatchItem[]>;
 }
 
 export async function itemSourceOf(
@@ -106,9 +109,11 @@ export async function itemSourceOf(
   const previousScan = previous ? await openPreviousScan(connection, previous, request, warn) : undefined;
   return {
     spans: filtered(source, matcher).spans,
-    async itemsOf({ objects, unavailable = [] }) {
-      const unchanged = await previousScan?.findUnchanged(objects);
-      const items = objects.map((object, index) => toBatchItem(object, request, unchanged?.[index]));
+    async itemsOf({ objects, unavailable = [] }, limits = BATCH_LIMITS) {
+      // `onlyCandidates` needs each size, and an unavailable key must not fall between rows that are carried together.
+      const maxCarried = request.onlyCandidates || unavailable.length > 0 ? 1 : limits.objects / STRETCHES_A_BATCH;
+      const items =
+        (await previousScan?.itemsOf(objects, maxCarried)) ?? objects.map((object) => toBatchItem(object, request));
       if (items.some(mayLeaveColdTier)) warn(TIERING_WARNING);
       if (unavailable.length === 0) return items;
       const failed = unavailable.map(({ key, reason }) => ({ key, size: 0, row: { key, reason, detail: '' } }));

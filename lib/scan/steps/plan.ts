@@ -8,8 +8,8 @@ import { type FileStore, hasFiles, type ScanStore } from '../store/file-store.ts
 import { createOrRead, readJson, requireJson } from '../store/working-files.ts';
 
 export const PLAN_PATH = 'plan.json';
-/** The version of the working files. A release resumes only scans of its own version. */
-const WORK_VERSION = 1;
+/** The version of the working files. A release resumes scans of its own version, and of earlier ones. */
+const WORK_VERSION = 2;
 
 export interface Plan {
   readonly workVersion: number;
@@ -58,9 +58,9 @@ export async function planScan(store: ScanStore, options: PlanOptions): Promise<
       `${store.results.location} holds another scan: ${changes.join('; ')}. Repeat the request that began it, or choose a new place.`,
     );
   }
-  if (!isComplete(found) && found.workVersion !== WORK_VERSION) {
+  if (!isComplete(found) && found.workVersion > WORK_VERSION) {
     throw new UsageError(
-      `${store.results.location} was begun by another release of bucketsum. Finish it with that release.`,
+      `${store.results.location} was begun by a later release of bucketsum. Finish it with that release.`,
     );
   }
   return found;

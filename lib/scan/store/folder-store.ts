@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { link, mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { link, mkdir, readdir, readFile, rename, stat, unlink, writeFile } from 'node:fs/promises';
 import { dirname, join, sep } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { compareKeys } from '../../keys/order.ts';
@@ -27,6 +27,17 @@ async function makeFolder(path: string, mayLackParent = true): Promise<void> {
     if (codeOf(error) !== 'ENOENT' || !mayLackParent || dirname(path) === path) throw error;
     await makeFolder(dirname(path));
     await makeFolder(path, false);
+  }
+}
+
+/** The folder is there nearly every time, so it is made only after a failure. */
+async function inFolder(folder: string, write: () => Promise<void>): Promise<void> {
+  try {
+    await write();
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    await makeFolder(folder);
+    await write();
   }
 }
 
@@ -107,10 +118,10 @@ export class FolderStore implements FileStore {
     const target = join(this.location, path);
     const draft = join(this.#scratch, randomUUID());
     try {
-      await makeFolder(this.#scratch);
-      await makeFolder(dirname(target));
-      await writeFile(draft, contents, { flush: true });
-      await move(draft, target);
+      // A stream cannot be written twice, so its folder is made first.
+      if (!Buffer.isBuffer(contents)) await makeFolder(this.#scratch);
+      await inFolder(this.#scratch, () => writeFile(draft, contents, { flush: true }));
+      await inFolder(dirname(target), () => move(draft, target));
       return true;
     } catch (error) {
       if (codeOf(error) === 'EEXIST' && (await this.readRange(path, 0, 1))) return false;
@@ -118,7 +129,7 @@ export class FolderStore implements FileStore {
       throw new BucketsumError(`Cannot write ${target}. ${advice}`, { cause: error });
     } finally {
       // A draft that stays behind does no harm, and an error here must not hide the real failure.
-      await rm(draft, { force: true }).catch(() => undefined);
+      await unlink(draft).catch(() => undefined);
     }
   }
 }
