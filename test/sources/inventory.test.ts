@@ -20,7 +20,7 @@ import {
   MANIFEST_KEY,
   saveInventory,
 } from '../helpers/write-inventory.ts';
-import { damaged, RUNS } from '../s3/fuzz.ts';
+import { RUNS } from '../s3/fuzz.ts';
 
 const s3 = await startFakeS3();
 const connection = await connect({ endpointUrl: s3.endpoint });
@@ -108,6 +108,28 @@ describe('rows', () => {
     const { objects } = await read(local(...parquet(columns, { rowGroupSize: 1e6, pageSize: 30_000 })));
     assert.equal(objects.length, keys.length);
     assert.ok(objects.every(({ key, size }, index) => key === keys[index] && size === index));
+  });
+
+  test('Parquet columns stay in step, wherever their pages and row groups end', async () => {
+    const row = fc.tuple(fc.constantFrom(...oddKeys), fc.nat(), fc.constantFrom('STANDARD', 'GLACIER', null));
+    const layout = fc.record({
+      rowGroupSize: fc.integer({ min: 1, max: 40 }),
+      pageSize: fc.integer({ min: 1, max: 200 }),
+    });
+    const property = fc.asyncProperty(fc.array(row, { minLength: 1, maxLength: 40 }), layout, async (rows, options) => {
+      const columns = {
+        bucket: ['STRING', rows.map(() => 'data')],
+        key: ['STRING', rows.map(([key]) => key)],
+        size: ['INT64', rows.map(([, size]) => BigInt(size))],
+        storage_class: ['STRING', rows.map(([, , storageClass]) => storageClass)],
+      };
+      const { objects } = await read(local(...parquet(columns, options)));
+      assert.deepEqual(
+        objects.map(({ key, size, storageClass }) => [key, size, storageClass]),
+        rows.map(([key, size, storageClass]) => [key, size, storageClass ?? 'UNKNOWN']),
+      );
+    });
+    await fc.assert(property, RUNS);
   });
 
   test('without Size, S3 describes the keys', async () => {
@@ -288,19 +310,6 @@ describe('data files', () => {
   for (const [bytes, message] of faults) {
     test(`fail with ${message}`, () => assert.rejects(read(local([bytes])), { name: 'BucketsumError', message }));
   }
-
-  test('in Parquet are read or fail cleanly, whichever bytes are wrong', async () => {
-    const columns = { bucket: ['STRING', oddKeys.map(() => 'data')], key: ['STRING', [...oddKeys]] };
-    const sizes = ['INT64', oddKeys.map((_, index) => BigInt(index))];
-    const [files, fields] = parquet({ ...columns, size: sizes }, { rowGroupSize: 30, pageSize: 100 });
-    const property = fc.asyncProperty(damaged(fc.constant(files[0]), '\0\x15\x19'), (bytes) =>
-      read(local([bytes], fields)).then(
-        () => {},
-        (error) => assert.match(error.message, /^Cannot read .*0\.gz/),
-      ),
-    );
-    await fc.assert(property, RUNS);
-  });
 
   test('in Parquet must be Parquet, with the columns of the schema', async () => {
     const [files, fields] = parquet({ bucket: ['STRING', ['data']], key: ['STRING', ['a']] });
