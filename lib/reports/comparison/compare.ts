@@ -54,8 +54,9 @@ export async function compare(
   const controller = new LinkedAbortController(context.signal);
   const { signal } = controller;
   const sideContext = { ...context, signal, followSymlinks, listEncoding };
-  const a = await open(locations[0], new Selection(prefixA, filter), sideContext, controller);
-  const b = await open(locations[1], new Selection(prefixB, filter), sideContext, controller);
+  const selectionOf = (prefix: string): Selection => new Selection(prefix, filter ?? {}, context.counters);
+  const a = await open(locations[0], selectionOf(prefixA), sideContext, controller);
+  const b = await open(locations[1], selectionOf(prefixB), sideContext, controller);
   if (locations[0] === locations[1] && prefixA === prefixB) context.onWarning('A and B are one and the same location.');
 
   const totals = new Totals(prefixA, prefixB);
@@ -97,13 +98,12 @@ async function open(
   context: OpenContext,
   controller: LinkedAbortController,
 ): Promise<Side> {
-  const { signal, counters } = context;
+  const { signal } = context;
   const side = await untilAborted(openSide(location, selection, context), signal);
   async function* entries(): AsyncIterable<readonly Entry[]> {
     try {
       for await (const batch of side.entries()) {
         signal.throwIfAborted();
-        counters.objects += batch.length;
         yield batch;
       }
       selection.checkPrefixWasFound(side.description);

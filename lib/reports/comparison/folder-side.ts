@@ -8,6 +8,7 @@ import { type Found, walkFolder } from '../../sources/local/walk-folder.ts';
 import { mapStream } from '../../support/concurrency.ts';
 import { externalSort } from '../../support/external-sort.ts';
 import type { ProgressCounters } from '../../support/progress.ts';
+import { NativeSha256 } from '../../support/sha256.ts';
 import type { Selection } from './selection.ts';
 import { byName, type Entry, type Side, type SideContext } from './side.ts';
 
@@ -23,27 +24,31 @@ export interface FolderContext extends SideContext {
 async function hashFile(name: string, path: string, { signal, counters }: FolderContext): Promise<Entry> {
   try {
     return await LocalFile.use(path, signal, async (file) => {
-      const sha256 = Buffer.from(await file.sha256(), 'base64').toString('hex');
-      counters.bytes += file.size;
-      return { name, sha256 };
+      const hash = new NativeSha256();
+      for await (const chunk of file.chunks(file.whole)) {
+        hash.update(chunk);
+        counters.bytes += chunk.length;
+      }
+      return { name, sha256: hash.hex() };
     });
   } catch (error) {
     return { name, reason: outcomeOfFileError(error).reason };
   }
 }
 
-/** A link to a folder, or an entry that could not be examined, may stand for many files. */
-async function mayHoldFiles({ path }: Found, { reason }: Outcome): Promise<boolean> {
-  return (await stat(path).catch(() => undefined))?.isDirectory() ?? reason === 'unreadable';
+/** A link to a folder may stand for many files, and so may an entry that could not even be examined. */
+async function unreadEntry(found: Found, { reason }: Outcome, selection: Selection): Promise<Entry | undefined> {
+  const isFolder = (await stat(found.path).catch(() => undefined))?.isDirectory();
+  const isUnreadFolder = isFolder ?? reason === 'unreadable';
+  const name = selection.nameOf(isFolder ? found.name.replace(/(?<=[^/])$/, '/') : found.name, isUnreadFolder);
+  return name === undefined ? undefined : { name, reason, isUnreadFolder };
 }
 
 async function entryOf(found: Found, selection: Selection, context: FolderContext): Promise<Entry | undefined> {
   context.signal.throwIfAborted();
-  const { outcome } = found;
-  const isUnreadFolder = outcome && (await mayHoldFiles(found, outcome));
-  const name = selection.nameOf(isUnreadFolder ? found.name.replace(/(?<=[^/])$/, '/') : found.name, isUnreadFolder);
-  if (name === undefined) return undefined;
-  return outcome ? { name, reason: outcome.reason, isUnreadFolder } : hashFile(name, found.path, context);
+  if (found.outcome) return unreadEntry(found, found.outcome, selection);
+  const name = selection.nameOf(found.name);
+  return name === undefined ? undefined : hashFile(name, found.path, context);
 }
 
 export function folderSide(folder: string, selection: Selection, context: FolderContext): Side {

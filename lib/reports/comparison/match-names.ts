@@ -27,13 +27,17 @@ class Gaps {
   }
 
   see(entry: Entry | undefined): void {
-    if (entry?.isUnreadFolder) this.#unreadFolder = entry;
+    if (entry?.isUnreadFolder && !this.#hides(entry.name)) this.#unreadFolder = entry;
   }
 
   /** Returns undefined if the side is sure that it lacks the name. */
   reasonFor(name: string): string | undefined {
-    if (this.#unreadFolder && name.startsWith(this.#unreadFolder.name)) return this.#unreadFolder.reason;
+    if (this.#hides(name)) return this.#unreadFolder?.reason;
     return this.#side.covers?.(name) === false ? 'not-scanned' : undefined;
+  }
+
+  #hides(name: string): boolean {
+    return this.#unreadFolder !== undefined && name.startsWith(this.#unreadFolder.name);
   }
 }
 

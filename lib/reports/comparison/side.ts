@@ -6,7 +6,7 @@ export interface Entry {
   readonly name: string;
   readonly sha256?: string;
   readonly reason?: string;
-  /** This is a local folder that was not entered, so nothing is known about the names below it. */
+  /** This may be a local folder, and was not entered. Nothing is known about the names that start with its name. */
   readonly isUnreadFolder?: boolean;
 }
 

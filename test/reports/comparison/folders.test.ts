@@ -61,20 +61,24 @@ test('a pipe is not opened, and a name that is not UTF-8 is not taken for anothe
 });
 
 test('what may not be read is unknown', async (t) => {
-  const files = { secret: '1', 'closed/a': '2', open: '3' };
+  const files = { secret: '1', 'closed/a': '2', 'listed/x/a': '4', 'listed/x.txt': '5', open: '3' };
   const [a, b] = [folderWith(files), folderWith(files)];
   for (const path of [dirname(a), a, b]) chmodSync(path, 0o755);
   for (const name of ['secret', 'closed']) chmodSync(join(a, name), 0);
+  chmodSync(join(a, 'listed'), 0o444);
   // The superuser may read anything.
   const isRoot = process.geteuid?.() === 0;
   if (isRoot) process.seteuid(65_534);
   t.after(() => {
     if (isRoot) process.seteuid(0);
-    chmodSync(join(a, 'closed'), 0o755);
+    for (const name of ['closed', 'listed']) chmodSync(join(a, name), 0o755);
   });
   assert.deepEqual((await compared(a, b)).lines, [
     'unknown closed/ reasonA=unreadable',
     'unknown closed/a reasonA=unreadable',
+    'unknown listed/x reasonA=unreadable',
+    'unknown listed/x.txt reasonA=unreadable',
+    'unknown listed/x/a reasonA=unreadable',
     'unknown secret reasonA=unreadable',
   ]);
   await assert.rejects(compared(join(a, 'closed'), b), {
