@@ -1,4 +1,5 @@
 import type { S3Client } from '@aws-sdk/client-s3';
+import type { ApiReply, ApiRequest } from './api-request.ts';
 import type { ObjectReader } from './object-reader.ts';
 
 /** These settings are plain data, so that a worker thread can get a copy. The AWS configuration fills in the rest. */
@@ -44,15 +45,13 @@ export interface ConnectionOptions extends ConnectionSettings {
   readonly onRequest?: (report: RequestReport) => void;
 }
 
-/** Describes a request through the SDK, for its timeout, its errors and its report. */
+/** Describes a read through the SDK, for its timeout, its errors and its report. */
 export interface SdkRequestInfo {
   readonly operation: string;
   readonly bucket: string;
   readonly key?: string;
   /** The number of bytes that the request moves. More bytes get a longer timeout. */
   readonly bytes?: number;
-  /** S3 moves the bytes internally, so the speed of earlier requests says little about this one. */
-  readonly serverSide?: boolean;
   readonly signal?: AbortSignal;
 }
 
@@ -65,9 +64,12 @@ export interface Connection {
   readonly sendsChecksums: boolean;
   /** The time by the store's clock, once a read or a listing has been answered. */
   now(): number;
+  /** Sends a request under the reader's retries and timeouts, and checks its reply. Failures are `S3Error`s. */
+  request(request: ApiRequest): Promise<ApiReply>;
   /**
    * Runs `attempt` under the reader's retries and timeouts, with a client for the bucket's region that does not retry
-   * by itself. `attempt` must pass `abortSignal` on, and be safe to repeat. Failures are `S3Error`s.
+   * by itself. `attempt` must pass `abortSignal` on, and be safe to repeat. Failures are `S3Error`s. Its reply is
+   * not checked, so a write must use `request`.
    */
   send<T>(call: SdkRequestInfo, attempt: (client: S3Client, abortSignal: AbortSignal) => Promise<T>): Promise<T>;
   /** The bucket's region, or undefined on a store that does not tell. */

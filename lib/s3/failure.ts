@@ -50,6 +50,8 @@ export const WRONG_REGION = ['PermanentRedirect', 'AuthorizationHeaderMalformed'
 /** These codes mean that something other than the store answered. That says nothing about the object itself. */
 export const FOREIGN_REPLIES = ['WebPage', 'NotS3Reply', 'NoETag', 'WrongVersion', 'WrongSize', 'Redirect'];
 
+export const ANSWERED_EARLY: Failure = { code: 'NotS3Reply', detail: 'it came before the whole body was sent' };
+
 const [LOCATION, RETRY_AFTER] = [headerName('location'), headerName('retry-after')];
 /** S3 reports this only as an InvalidRequest, so it has to be recognized by its message. */
 const NEEDS_CUSTOMER_KEY = /stored using a form of (Server Side Encryption|SSE)|customer.provided|SSE-C/i;
@@ -124,6 +126,11 @@ export function isUnreachable({ code }: Failure): boolean {
 
 export function isThrottling({ status, code }: Failure): boolean {
   return status === 503 || status === 429 || code === 'SlowDown' || code.endsWith('ThrottlingException');
+}
+
+/** Whether a reply with this status says that the store did not carry the request out. */
+export function isRefusal(status: number): boolean {
+  return (status >= 300 && status < 500) || status === 501 || status === 503;
 }
 
 /** Converts an error from a socket or a parser. */

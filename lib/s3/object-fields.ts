@@ -2,9 +2,9 @@ import { isUtf8 } from 'node:buffer';
 import type { FullHead, ObjectHead, ObjectVersion } from './object-reader.ts';
 import { CONTENT_TYPE, headerName, type ReplyHead } from './reply-head.ts';
 
-const ETAG = headerName('etag');
+export const ETAG = headerName('etag');
 const LAST_MODIFIED = headerName('last-modified');
-const VERSION_ID = headerName('x-amz-version-id');
+export const VERSION_ID = headerName('x-amz-version-id');
 const STORAGE_CLASS = headerName('x-amz-storage-class');
 const CHECKSUM = headerName('x-amz-checksum-sha256');
 const CHECKSUM_TYPE = headerName('x-amz-checksum-type');

@@ -1,3 +1,4 @@
+import type { ApiOperation } from './api-request.ts';
 import { BadReply, type Failure } from './failure.ts';
 import { isSameEtag, isSameTime } from './object-fields.ts';
 import type { ListedObject, ListedVersion, ObjectRequest, ObjectVersion } from './object-reader.ts';
@@ -124,24 +125,28 @@ async function faultOfSize(reply: ObjectReply, listed: ListedVersion, recheck: R
 }
 
 /** For each operation that answers in XML, a pattern that S3's reply matches. */
-const XML_REPLIES: Record<string, RegExp> = {
+const XML_REPLIES: Partial<Record<ApiOperation, RegExp>> = {
   CopyObject: /<Copy\w+/,
   UploadPartCopy: /<Copy\w+/,
-  CreateMultipartUpload: /<UploadId>/,
+  CreateMultipartUpload: /<UploadId>[^<]/,
   CompleteMultipartUpload: /<CompleteMultipartUpload\w+/,
   DeleteObjects: /<Delete\w+/,
   GetObjectTagging: /<Tag(ging|Set)\b/,
   GetBucketVersioning: /<\w*Versioning/,
   GetBucketLifecycleConfiguration: /<\w*Lifecycle/,
 };
-const EMPTY_REPLIES = ['PutObject', 'UploadPart', 'DeleteObject', 'AbortMultipartUpload'];
 
-export function hasKnownForm(operation: string): boolean {
-  return operation in XML_REPLIES || EMPTY_REPLIES.includes(operation);
+export function answersInXml(operation: ApiOperation): boolean {
+  return operation in XML_REPLIES;
+}
+
+/** S3 may fail after it has sent its 200. Such a reply counts as a 500. */
+export function statusOfWrite(status: number, body: string): number {
+  return status < 300 && /^\s*(<\?xml[^>]*>\s*)?<Error[\s>]/.test(body) ? 500 : status;
 }
 
 export interface WriteReply {
-  readonly operation: string;
+  readonly operation: ApiOperation;
   readonly status: number;
   readonly etag: string | undefined;
   readonly body: string;

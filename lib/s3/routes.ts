@@ -1,6 +1,7 @@
 import { type Configuration, environmentCredentials, proxyFor } from './config/configuration.ts';
 import { CredentialCache, NO_CREDENTIALS } from './config/credentials.ts';
-import { ConnectionPool, HttpTransport } from './http/http-transport.ts';
+import { ConnectionPool } from './http/connection-pool.ts';
+import { HttpTransport } from './http/http-transport.ts';
 import { encodeComponent } from './http/request-signer.ts';
 import { checkBucketName, isArn } from './s3-uri.ts';
 import type { Sdk } from './sdk/sdk.ts';

@@ -1,13 +1,25 @@
+import type { ApiRequest } from './api-request.ts';
 import type { Failure } from './failure.ts';
 import type { ListRequest, VersionListRequest } from './object-reader.ts';
 import type { ReplyHead } from './reply-head.ts';
 
-export type WireRequest =
+export type WireRead =
   | { readonly operation: 'GetObject'; readonly key: string; readonly range?: string; readonly ifMatch?: string }
   | { readonly operation: 'HeadObject'; readonly key: string; readonly withChecksum: boolean }
   | { readonly operation: 'ListObjectsV2'; readonly list: ListRequest }
   | { readonly operation: 'ListObjectVersions'; readonly list: VersionListRequest }
   | { readonly operation: 'HeadBucket' };
+
+/** A streamed body never throws. It ends early only after its exchange was cancelled. */
+export type WireBody = Buffer | AsyncIterable<Buffer>;
+
+export interface WireApiRequest extends Pick<ApiRequest, 'operation' | 'key' | 'query' | 'sha256'> {
+  /** These are known to be valid, and include the body's length. */
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body?: WireBody;
+}
+
+export type WireRequest = WireRead | WireApiRequest;
 
 /** Receives one reply of any status. It ends with `onEnd` or `onFailure`. These methods must not throw. */
 export interface ReplyHandler {

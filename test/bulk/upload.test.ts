@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { appendFileSync, mkdirSync, rmSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync, readdirSync, rmSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import { readlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { uploadFolder } from '../../lib/bulk/upload/upload-folder.ts';
@@ -40,6 +41,32 @@ test('stores each file with its type, class and SHA-256, sending bodies again af
   assert.deepEqual(counters, { objects: 4, bytes: 7_000_002, totalObjects: 4, totalBytes: 7_000_002 });
 });
 
+test('keeps files apart while they share memory, and streams those for which it has no room', async (t) => {
+  const sizes = [
+    1,
+    2 ** 18 - 1,
+    2 ** 18,
+    2 ** 18 + 1,
+    2 ** 23 + 1,
+    ...Array.from({ length: 14 }, (_, n) => 2 ** 23 - n),
+  ];
+  const files = Object.fromEntries(sizes.map((size, n) => [n, Buffer.alloc(size, randomBytes(251))]));
+  const { out, upload } = await setUp(t, files);
+  await upload();
+  for (const [key, content] of Object.entries(files)) assert.ok(out.get(key).body.equals(content), key);
+});
+
+test('closes every file, also after a failure', { skip: process.platform !== 'linux' }, async (t) => {
+  const { s3, folder, upload } = await setUp(t, { small: 'x', large: randomBytes(9e6), fine: 'x' });
+  s3.intercept(({ key }, response, proceed) => (key === 'fine' ? proceed() : sendError(response, 403, 'AccessDenied')));
+  assert.deepEqual(await upload(), { small: 'denied', large: 'denied', fine: 'done' });
+  const links = readdirSync('/proc/self/fd').map((name) => readlink(`/proc/self/fd/${name}`).catch(() => ''));
+  assert.deepEqual(
+    (await Promise.all(links)).filter((path) => path.startsWith(folder)),
+    [],
+  );
+});
+
 test('uploads anew a file that changes between parts', async (t) => {
   const { s3, out, folder, upload } = await setUp(t, { file: 'a'.repeat(300) });
   onFirst(s3, 'UploadPart', (_, __, proceed) => {
@@ -50,9 +77,9 @@ test('uploads anew a file that changes between parts', async (t) => {
   assert.deepEqual([`${out.get('file').body}`, out.uploads.size], ['b'.repeat(300), 0]);
 });
 
-for (const change of [(path) => appendFileSync(path, 'more'), (path, n) => truncateSync(path, 1e6 - n * 1000)]) {
+for (const change of [(path) => appendFileSync(path, 'more'), (path, n) => truncateSync(path, 9e6 - n * 1000)]) {
   test('never completes the body of a file that keeps changing', async (t) => {
-    const { s3, folder, upload } = await setUp(t, { file: randomBytes(1e6) });
+    const { s3, folder, upload } = await setUp(t, { file: randomBytes(9e6) });
     let [bytes, changes] = [0, 0];
     const counters = {
       objects: 0,

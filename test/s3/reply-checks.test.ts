@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { createHmac, hash } from 'node:crypto';
-import { describe, it } from 'node:test';
+import { it } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { copyObjects } from '../../lib/bulk/copy/copy-objects.ts';
 import { deleteObjects } from '../../lib/bulk/delete/delete-objects.ts';
@@ -16,7 +16,7 @@ import {
   WEB_PAGE,
   withoutEtags,
 } from '../helpers/gateway.ts';
-import { bucket, onBothTransports, readAll } from './support.ts';
+import { bucket, onBothTransports, readAll, setEnvironment } from './support.ts';
 
 const READS = ['GetObject', 'HeadObject'];
 const BODY = 'x'.repeat(5000);
@@ -189,7 +189,7 @@ onBothTransports('a read', ({ setUp }) => {
   }
 });
 
-describe('a write or a delete', () => {
+onBothTransports('a write or a delete', ({ transport }) => {
   const destination = { bucket: 'out', prefix: '' };
   const upload = (connection, options = {}) =>
     outcomesOf(uploadFolder(connection, folderWith({ k: BODY.slice(0, 150) }), { destination, ...options }));
@@ -204,6 +204,7 @@ describe('a write or a delete', () => {
     return results.flat().map(({ outcome }) => outcome);
   }
   async function start(t) {
+    setEnvironment(t, { BUCKETSUM_READER: transport });
     const world = await setUpTransfer(t, { retries: 0 });
     for (const key of ['k', 'l']) world.s3.put(bucket, key, BODY.slice(0, 150));
     // An object of the right size that is there already must not pass for the new one.

@@ -1,16 +1,11 @@
-import { isDeepStrictEqual } from 'node:util';
-import {
-  CopyObjectCommand,
-  type CopyObjectCommandInput,
-  type StorageClass,
-  UploadPartCopyCommand,
-} from '@aws-sdk/client-s3';
+import type { RequestHeaders } from '../../s3/api-request.ts';
+import { encodeKey } from '../../s3/http/request-signer.ts';
 import { isSameEtag, unquote } from '../../s3/object-fields.ts';
 import type { FullHead, ListedObject } from '../../s3/object-reader.ts';
+import { tagsOf } from '../../s3/operations/object-tags.ts';
+import { conditionHeaders, type WriteCondition } from '../../s3/operations/put-object.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import { isArn, type S3Uri } from '../../s3/s3-uri.ts';
-import type { NewObject, WriteCondition } from '../../s3/sdk/multipart-upload.ts';
-import { tagsOf } from '../../s3/sdk/object-tags.ts';
 import { decideRead, isArchive } from '../../scan/read-policy.ts';
 import { UNKNOWN_CLASS } from '../../sources/inventory/columns.ts';
 import { describe, existingOfSize, isUpToDate } from '../transfer/existing.ts';
@@ -52,7 +47,7 @@ async function copyVersion(job: Job, object: SourceObject, options: Options): Pr
       ? failed('archived', `It is in ${storageClass}, and can be copied only while it is restored.`)
       : { status: 'done', size };
   }
-  const kept = storageClass === 'STANDARD' ? undefined : (storageClass as StorageClass);
+  const kept = storageClass === 'STANDARD' ? undefined : storageClass;
   const copy = size > job.multipartThreshold ? copyInPartsWithHeaders : copyWithHeaders;
   await copy({ ...job, storageClass: job.storageClass ?? kept }, object);
   return { status: 'done', size };
@@ -70,8 +65,8 @@ async function isCopiedAlready(job: Job, object: SourceObject): Promise<boolean>
 /** S3 carries over the metadata, content headers and tags by itself. */
 async function copyWithHeaders(job: Job, source: SourceObject): Promise<void> {
   await copyWhole(job, source, {
-    StorageClass: job.storageClass,
-    ChecksumAlgorithm: source.hasSha256 ? 'SHA256' : undefined,
+    'x-amz-storage-class': job.storageClass,
+    'x-amz-checksum-algorithm': source.hasSha256 && job.connection.sendsChecksums ? 'SHA256' : undefined,
   });
 }
 
@@ -83,7 +78,7 @@ async function copyInPartsWithHeaders(job: Job, source: SourceObject): Promise<v
   const headers = carriedHeaders(head, await tagsOf(connection, { bucket, key, signal }));
   // Some gateways list a different size from the one they serve. Parts cut by the listed size would lose the object's
   // end.
-  await copyInParts(job, { ...source, size: head.size }, { ...headers, StorageClass: storageClass });
+  await copyInParts(job, { ...source, size: head.size }, { ...headers, 'x-amz-storage-class': storageClass });
 }
 
 /** Some stores refuse the condition. The caller's own look at the target then has to do. */
@@ -93,18 +88,16 @@ function ifSupported(condition: WriteCondition, write: (condition?: WriteConditi
   );
 }
 
-function hasHeaders(head: FullHead, wanted: ObjectHeaders): boolean {
-  const { Metadata, ContentType, CacheControl, ContentDisposition } = carriedHeaders(head, []);
-  return (
-    isDeepStrictEqual(Metadata, wanted.Metadata) &&
-    ContentType === (wanted.ContentType ?? ContentType) &&
-    CacheControl === wanted.CacheControl &&
-    ContentDisposition === wanted.ContentDisposition
-  );
+function hasHeaders(head: FullHead, wanted: RequestHeaders): boolean {
+  const actual = carriedHeaders(head, []);
+  const isCompared = (name: string): boolean =>
+    /^(x-amz-meta-|cache-control$|content-disposition$)/.test(name) ||
+    (name === 'content-type' && Boolean(wanted[name]));
+  return Object.keys({ ...actual, ...wanted }).every((name) => !isCompared(name) || actual[name] === wanted[name]);
 }
 
 /** Copies only an object's bytes, and gives the copy the headers. It fails as `changed` if the target exists. */
-export async function copyAsNew(job: Job, source: SourceObject, headers: ObjectHeaders): Promise<void> {
+export async function copyAsNew(job: Job, source: SourceObject, headers: RequestHeaders): Promise<void> {
   const inParts = (condition?: WriteCondition): Promise<void> => copyInParts(job, source, headers, condition);
   if (source.size > job.multipartThreshold) return ifSupported({ IfNoneMatch: '*' }, inParts);
 
@@ -112,9 +105,9 @@ export async function copyAsNew(job: Job, source: SourceObject, headers: ObjectH
   await ifSupported({ IfNoneMatch: '*' }, async (condition) => {
     etag = await copyWhole(job, source, {
       ...headers,
-      ...condition,
-      MetadataDirective: 'REPLACE',
-      TaggingDirective: 'REPLACE',
+      ...conditionHeaders(condition),
+      'x-amz-metadata-directive': 'REPLACE',
+      'x-amz-tagging-directive': 'REPLACE',
     });
   });
   // Some stores keep the source's headers although they were told to replace them. A multipart upload starts blank.
@@ -123,59 +116,51 @@ export async function copyAsNew(job: Job, source: SourceObject, headers: ObjectH
 }
 
 /** Returns the copy's ETag. */
-async function copyWhole(job: Job, source: SourceObject, settings: Partial<CopyObjectCommandInput>): Promise<string> {
+async function copyWhole(job: Job, source: SourceObject, headers: RequestHeaders): Promise<string> {
   const { connection, target, signal } = job;
-  const input = { ...settings, ...pinnedSource(source), Bucket: target.bucket, Key: target.key };
-  // No byte crosses this connection, but the reply comes only once S3 has moved them all.
-  const call = { ...target, operation: 'CopyObject', bytes: source.size, serverSide: true, signal };
-  const reply = await connection.send(call, (client, abortSignal) =>
-    client.send(new CopyObjectCommand(input), { abortSignal }),
-  );
+  const { xml } = await connection.request({
+    operation: 'CopyObject',
+    bucket: target.bucket,
+    key: target.key,
+    headers: { ...headers, ...pinnedSource(source) },
+    serverSideBytes: source.size,
+    signal,
+  });
   job.count(source.size);
-  return unquote(reply.CopyObjectResult?.ETag ?? '');
+  return unquote(xml.textOf('ETag') ?? '');
 }
 
 function copyInParts(
   job: Job,
   source: SourceObject,
-  headers: ObjectHeaders,
+  headers: RequestHeaders,
   condition?: WriteCondition,
 ): Promise<void> {
   const { connection, target, signal } = job;
   const { bucket, key, etag, size } = source;
   const parts: PartSource = {
     size,
-    async send(upload, { number, start, length }): Promise<void> {
-      const input = { ...pinnedSource(source), CopySourceRange: `bytes=${start}-${start + length - 1}` };
-      const part = { operation: 'UploadPartCopy', number, bytes: length, serverSide: true };
-      await upload.sendPart(part, async (client, address, abortSignal) => {
-        const reply = await client.send(new UploadPartCopyCommand({ ...address, ...input }), { abortSignal });
-        return reply.CopyPartResult?.ETag;
-      });
-      job.count(length);
-    },
+    requestFor: ({ start, length }) => ({
+      operation: 'UploadPartCopy',
+      headers: { ...pinnedSource(source), 'x-amz-copy-source-range': `bytes=${start}-${start + length - 1}` },
+      serverSideBytes: length,
+    }),
     // This check is for stores that ignore the condition on each part.
     checkUnchanged: () => connection.reader.head({ bucket, key, etag, signal }),
   };
-  return writeInParts(job, { ...headers, Bucket: target.bucket, Key: target.key }, parts, condition);
+  return writeInParts(job, { ...target, headers }, parts, condition);
 }
-
-type ObjectHeaders = Omit<NewObject, 'Bucket' | 'Key'>;
 
 export function carriedHeaders(
   { rawMetadata, rawHeaders }: Pick<FullHead, 'rawMetadata' | 'rawHeaders'>,
   tags: Iterable<[string, string]>,
-): ObjectHeaders {
+): RequestHeaders {
   const expires = new Date(rawHeaders.expires ?? '');
   return {
-    Metadata: rawMetadata,
-    ContentType: rawHeaders['content-type'],
-    ContentEncoding: rawHeaders['content-encoding'],
-    ContentLanguage: rawHeaders['content-language'],
-    ContentDisposition: rawHeaders['content-disposition'],
-    CacheControl: rawHeaders['cache-control'],
-    Expires: Number.isNaN(expires.getTime()) ? undefined : expires,
-    Tagging: Array.from(tags, (tag) => tag.map(encodeURIComponent).join('=')).join('&') || undefined,
+    ...rawHeaders,
+    ...Object.fromEntries(Object.entries(rawMetadata).map(([name, value]) => [`x-amz-meta-${name}`, value])),
+    expires: Number.isNaN(expires.getTime()) ? undefined : expires.toUTCString(),
+    'x-amz-tagging': Array.from(tags, (tag) => tag.map(encodeURIComponent).join('=')).join('&') || undefined,
   };
 }
 
@@ -183,11 +168,10 @@ export interface SourceObject extends ListedObject {
   readonly bucket: string;
 }
 
-/** Names exactly this version of the object. The SDK sends the name as it is given, so it is encoded here. */
-function pinnedSource({ bucket, key, etag }: SourceObject): { CopySource: string; CopySourceIfMatch?: string } {
-  const path = key.split('/').map(encodeURIComponent).join('/');
+/** Names exactly this version of the object. */
+function pinnedSource({ bucket, key, etag }: SourceObject): RequestHeaders {
   return {
-    CopySource: `${bucket}/${isArn(bucket) ? 'object/' : ''}${path}`,
-    CopySourceIfMatch: etag ? `"${etag}"` : undefined,
+    'x-amz-copy-source': `${bucket}/${isArn(bucket) ? 'object/' : ''}${encodeKey(key)}`,
+    'x-amz-copy-source-if-match': etag ? `"${etag}"` : undefined,
   };
 }

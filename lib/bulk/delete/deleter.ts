@@ -1,10 +1,9 @@
-import { createHash } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
-import { DeleteObjectCommand, DeleteObjectsCommand, type S3Client } from '@aws-sdk/client-s3';
 import type { Connection } from '../../s3/connection.ts';
 import { FOREIGN_REPLIES, kindOf } from '../../s3/failure.ts';
 import { explainCode, reasonOrCode } from '../../s3/failure-message.ts';
 import type { FullHead } from '../../s3/object-reader.ts';
+import { type DeleteRequest, type Deletion, deleteBatch, deleteObject } from '../../s3/operations/delete-object.ts';
 import { backOffMs } from '../../s3/requests/retry-policy.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import type { LinkedAbortController } from '../../support/abort.ts';
@@ -54,6 +53,11 @@ interface FailedDelete {
 }
 
 class DeleteVetoed extends Error {}
+
+/** A store that ignores the version id adds a delete marker, and answers with the id of that marker. */
+class VersionIdIgnored extends Error {
+  override message = 'VersionIdIgnored';
+}
 
 /** Deletes from one bucket. It never throws. A failure that would stop every object aborts the controller instead. */
 export class Deleter {
@@ -120,7 +124,7 @@ export class Deleter {
     let pending = targets;
     for (let attempt = 1; pending.length > 0 && this.#takesBatches; attempt++) {
       const batch = pending;
-      const answers = await this.#send(job, undefined, (context) => deleteMany(context, batch));
+      const answers = await this.#send(job, (request) => deleteMany(this.#connection, request, batch));
       if ('reason' in answers) {
         const { status = 0, reason, inDoubt } = answers;
         if (BATCHES_UNSUPPORTED.includes(status)) this.#takesBatches = false;
@@ -144,7 +148,7 @@ export class Deleter {
   async #sendSingle(job: Job, target: AnyTarget): Promise<void> {
     if (!survivesUrl(target.key)) return this.#settle(job, target, 'KeyUnsafeInUrl');
     const sent = this.#takesConditions ? target : { ...target, etag: undefined };
-    const failure = await this.#send(job, target.key, (context) => deleteOne(context, sent));
+    const failure = await this.#send(job, (request) => deleteOne(this.#connection, request, sent));
     if (!failure) return this.#settle(job, target, null);
     if (failure.status !== 501 || !sent.etag) return this.#settle(job, target, failure.reason, failure.inDoubt);
     this.#takesConditions = false;
@@ -153,14 +157,11 @@ export class Deleter {
   }
 
   /** An abort stops further attempts, but never the one in flight, because its answer is needed for exact counts. */
-  async #send<T>(
-    job: Job,
-    key: string | undefined,
-    request: (context: DeleteContext) => Promise<T>,
-  ): Promise<T | FailedDelete> {
-    const bucket = this.#bucket;
-    const operation = key === undefined ? 'DeleteObjects' : 'DeleteObject';
-    let [attempts, unanswered] = [0, 0];
+  async #send<T>(job: Job, send: (request: DeleteRequest) => Promise<T>): Promise<T | FailedDelete> {
+    let inDoubt = false;
+    const onDoubt = (): void => {
+      inDoubt = true;
+    };
     const clear = async (): Promise<void> => {
       const veto = this.#controller.signal.aborted ? undefined : job.head && (await job.guard?.(job.head));
       if (veto || this.#controller.signal.aborted) throw new DeleteVetoed(veto ?? 'stopped');
@@ -168,23 +169,15 @@ export class Deleter {
     try {
       // The first check is made outside the attempt, whose timeout allows for only one request.
       await clear();
-      return await this.#connection.send({ operation, bucket, key }, async (client, abortSignal) => {
-        if (attempts++ > 0) await clear();
-        abortSignal.throwIfAborted();
-        unanswered++;
-        return request({ client, abortSignal, bucket }).catch((error: unknown) => {
-          if (wasRejected(error)) unanswered--;
-          throw error;
-        });
-      });
+      return await send({ bucket: this.#bucket, beforeRetry: clear, onDoubt });
     } catch (error) {
       const status = error instanceof S3Error ? error.status : undefined;
-      return { reason: this.#reasonOf(error), status, inDoubt: unanswered > 0 };
+      return { reason: this.#reasonOf(error), status, inDoubt: inDoubt || error instanceof VersionIdIgnored };
     }
   }
 
   #reasonOf(error: unknown): string {
-    if (error instanceof DeleteVetoed) return error.message;
+    if (error instanceof DeleteVetoed || error instanceof VersionIdIgnored) return error.message;
     if (error instanceof S3Error && error.kind !== 'fatal') return reasonOrCode(error, NAMED_REASONS);
     this.#controller.abort(error);
     return 'stopped';
@@ -226,62 +219,31 @@ function reasonFor(code: string): string {
   return reasonOrCode({ kind: kindOf({ code, status: 400 }), code }, NAMED_REASONS);
 }
 
-export interface DeleteContext {
-  readonly client: S3Client;
-  readonly abortSignal: AbortSignal;
-  readonly bucket: string;
-}
-
 /** Maps the `answerName` of each entry in the reply to its error code, or to null if it was deleted. */
-export type Answers = Map<string | undefined, string | null>;
+type Answers = Map<string, string | null>;
 
-function answerName(key: string | undefined, versionId: string | undefined): string | undefined {
+function answerName(key: string, versionId: string | undefined): string {
   return versionId === undefined ? key : JSON.stringify([key, versionId]);
 }
 
-const quoted = (etag: string | undefined): string | undefined => (etag ? `"${etag}"` : undefined);
-
-async function deleteOne({ client, abortSignal, bucket }: DeleteContext, target: AnyTarget): Promise<void> {
-  const { key, etag, versionToDelete } = target;
-  const input = { Bucket: bucket, Key: key, IfMatch: quoted(etag), VersionId: versionToDelete };
-  const { VersionId } = await client.send(new DeleteObjectCommand(input), { abortSignal });
-  // A store that ignores the version id adds a delete marker, and answers with the id of that marker.
-  if (versionToDelete && VersionId && VersionId !== versionToDelete) throw new DeleteVetoed('VersionIdIgnored');
+function deletionOf({ key, etag, versionToDelete }: AnyTarget): Deletion {
+  return { key, etag, versionId: versionToDelete };
 }
 
-/** Quiet mode is not used, because a key counts as deleted only if the store says so. */
-async function deleteMany(context: DeleteContext, targets: readonly AnyTarget[]): Promise<Answers> {
-  const { client, abortSignal, bucket } = context;
-  const objects = targets.map(({ key, etag, versionToDelete }) => ({
-    Key: key,
-    ETag: quoted(etag),
-    VersionId: versionToDelete,
-  }));
-  const command = new DeleteObjectsCommand({ Bucket: bucket, Delete: { Objects: objects } });
-  // The SDK sends only a CRC32, which many stores do not accept in place of Content-MD5.
-  command.middlewareStack.add(
-    (next) => (args) => {
-      const { headers, body } = args.request as { headers: Record<string, string>; body: string | Uint8Array };
-      headers['content-md5'] = createHash('md5').update(body).digest('base64');
-      return next(args);
-    },
-    { step: 'build' },
-  );
-  const reply = await client.send(command, { abortSignal });
-  const answers: Answers = new Map();
+async function deleteOne(connection: Connection, request: DeleteRequest, target: AnyTarget): Promise<void> {
+  const versionId = await deleteObject(connection, request, deletionOf(target));
+  if (target.versionToDelete && versionId && versionId !== target.versionToDelete) throw new VersionIdIgnored();
+}
+
+async function deleteMany(
+  connection: Connection,
+  request: DeleteRequest,
+  targets: readonly AnyTarget[],
+): Promise<Answers> {
+  const answers = await deleteBatch(connection, request, targets.map(deletionOf));
   const hasVersions = targets.some(({ versionToDelete }) => versionToDelete);
   // Stores may leave the id "null" out of their reply.
-  const nameOf = (key?: string, id?: string): string | undefined =>
-    answerName(key, hasVersions ? id || 'null' : undefined);
-  for (const { Key, VersionId, DeleteMarkerVersionId } of reply.Deleted ?? []) {
-    answers.set(nameOf(Key, VersionId || DeleteMarkerVersionId), null);
-  }
-  for (const { Key, VersionId, Code = 'UnnamedError' } of reply.Errors ?? []) answers.set(nameOf(Key, VersionId), Code);
-  return answers;
-}
-
-/** Whether the store answered that it did not carry the request out. */
-function wasRejected(error: unknown): boolean {
-  const status = (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata?.httpStatusCode ?? 0;
-  return (status >= 300 && status < 500) || status === 501 || status === 503;
+  return new Map(
+    answers.map(({ key, versionId, code }) => [answerName(key, hasVersions ? versionId || 'null' : undefined), code]),
+  );
 }

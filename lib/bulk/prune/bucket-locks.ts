@@ -1,9 +1,11 @@
 // Two plans may each keep what the other removes. So an apply writes a marker into each of its buckets, and then
 // looks for others: of two that overlap, at least one sees the other. That needs no conditional write.
 import { randomUUID } from 'node:crypto';
-import { DeleteObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
 import { listSerially } from '../../listing/cursor.ts';
 import type { Connection } from '../../s3/connection.ts';
+import { VERSION_ID } from '../../s3/object-fields.ts';
+import { deleteObject } from '../../s3/operations/delete-object.ts';
+import { putObject } from '../../s3/operations/put-object.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import { formatS3Uri } from '../../s3/s3-uri.ts';
 import { messageOf, UsageError } from '../../support/errors.ts';
@@ -32,10 +34,8 @@ function howToClear(bucket: string, { connectionFlags = '' }: LockOptions): stri
 async function placeLock(connection: Connection, marker: LockMarker): Promise<void> {
   const { bucket, key } = marker;
   try {
-    const reply = await connection.send({ operation: 'PutObject', bucket, key }, (client, abortSignal) =>
-      client.send(new PutObjectCommand({ Bucket: bucket, Key: key, Body: '' }), { abortSignal }),
-    );
-    marker.versionId = reply.VersionId;
+    const { head } = await putObject(connection, { bucket, key }, Buffer.alloc(0));
+    marker.versionId = head.get(VERSION_ID);
   } catch (cause) {
     if (!(cause instanceof S3Error) || (cause.kind !== 'denied' && cause.kind !== 'rejected')) throw cause;
     const advice = `Allow s3:PutObject on ${LOCK_FOLDER}*, or make sure that no other apply runs and use --no-lock.`;
@@ -44,10 +44,7 @@ async function placeLock(connection: Connection, marker: LockMarker): Promise<vo
 }
 
 async function removeLock(connection: Connection, { bucket, key, versionId }: LockMarker): Promise<void> {
-  const remove = (VersionId?: string): Promise<unknown> =>
-    connection.send({ operation: 'DeleteObject', bucket, key }, (client, abortSignal) =>
-      client.send(new DeleteObjectCommand({ Bucket: bucket, Key: key, VersionId }), { abortSignal }),
-    );
+  const remove = (id?: string): Promise<unknown> => deleteObject(connection, { bucket }, { key, versionId: id });
   // Deleting the version leaves no trace, but takes a permission of its own.
   await (versionId ? remove(versionId).catch(() => remove()) : remove());
 }

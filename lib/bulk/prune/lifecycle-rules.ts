@@ -1,25 +1,26 @@
-import { GetBucketLifecycleConfigurationCommand, type LifecycleRule, type Tag } from '@aws-sdk/client-s3';
 import type { Connection } from '../../s3/connection.ts';
+import { tagsIn, tagsOf } from '../../s3/operations/object-tags.ts';
 import { objectError } from '../../s3/s3-error.ts';
-import { tagsOf } from '../../s3/sdk/object-tags.ts';
+import type { XmlElement } from '../../s3/xml/xml-element.ts';
 
 /** A rule that moves the objects that meet all of its conditions to other storage classes. */
 interface TransitionRule {
   readonly prefix: string;
   readonly largerThan: number;
   readonly smallerThan: number;
-  readonly tags: readonly Tag[];
+  readonly tags: ReadonlyMap<string, string>;
   readonly classes: readonly string[];
 }
 
-function transitionRuleOf({ Prefix, Filter = {}, Transitions = [] }: LifecycleRule): TransitionRule {
-  const conditions = Filter.And ?? { ...Filter, Tags: Filter.Tag && [Filter.Tag] };
+function transitionRuleOf(rule: XmlElement): TransitionRule {
+  const filter = rule.first('Filter');
+  const conditions = filter?.first('And') ?? filter ?? rule;
   return {
-    prefix: conditions.Prefix ?? Prefix ?? '',
-    largerThan: conditions.ObjectSizeGreaterThan ?? -1,
-    smallerThan: conditions.ObjectSizeLessThan ?? Infinity,
-    tags: conditions.Tags ?? [],
-    classes: Transitions.flatMap(({ StorageClass }) => StorageClass ?? []),
+    prefix: conditions.textOf('Prefix') ?? rule.textOf('Prefix') ?? '',
+    largerThan: Number(conditions.textOf('ObjectSizeGreaterThan') || -1),
+    smallerThan: Number(conditions.textOf('ObjectSizeLessThan') || Infinity),
+    tags: tagsIn(conditions),
+    classes: rule.all('Transition').flatMap((transition) => transition.textOf('StorageClass')?.trim() ?? []),
   };
 }
 
@@ -43,22 +44,23 @@ export class LifecycleRules {
     const rules = (await reading).filter(
       ({ prefix, largerThan, smallerThan }) => key.startsWith(prefix) && size > largerThan && size < smallerThan,
     );
-    const needsTags = rules.some(({ tags }) => tags.length > 0);
+    const needsTags = rules.some(({ tags }) => tags.size > 0);
     const own = needsTags ? await tagsOf(this.#connection, { bucket, key, signal: this.#signal }) : undefined;
     return rules
-      .filter(({ tags }) => tags.every(({ Key = '', Value = '' }) => own?.get(Key) === Value))
+      .filter(({ tags }) => [...tags].every(([name, value]) => own?.get(name) === value))
       .flatMap(({ classes }) => classes);
   }
 
   async #read(bucket: string): Promise<TransitionRule[]> {
     try {
-      const call = { operation: 'GetBucketLifecycleConfiguration', bucket, signal: this.#signal };
-      const { Rules = [] } = await this.#connection.send(call, (client, abortSignal) =>
-        client.send(new GetBucketLifecycleConfigurationCommand({ Bucket: bucket }), { abortSignal }),
-      );
-      return Rules.filter(({ Status, Transitions }) => Status === 'Enabled' && Transitions?.length).map(
-        transitionRuleOf,
-      );
+      const { xml } = await this.#connection.request({
+        operation: 'GetBucketLifecycleConfiguration',
+        bucket,
+        query: { lifecycle: '' },
+        signal: this.#signal,
+      });
+      const enabled = xml.all('Rule').filter((rule) => rule.textOf('Status')?.trim() === 'Enabled');
+      return enabled.map(transitionRuleOf).filter(({ classes }) => classes.length > 0);
     } catch (error) {
       const { kind, code, status } = objectError(error);
       if (kind !== 'missing' && status !== 501 && code !== 'NotImplemented') {

@@ -1,16 +1,15 @@
-import type { StorageClass } from '@aws-sdk/client-s3';
 import type { Connection } from '../../s3/connection.ts';
-import { MultipartUpload, type NewObject, type WriteCondition } from '../../s3/sdk/multipart-upload.ts';
+import { MultipartUpload, type PartRequest } from '../../s3/operations/multipart-upload.ts';
+import type { NewObject, WriteCondition } from '../../s3/operations/put-object.ts';
 import type { ByteRange } from '../../sources/local/local-file.ts';
 import type { TaskPool } from '../../support/concurrency.ts';
 import { MAX_REQUEST_BYTES, type Outcome, type TransferOptions } from './transfer.ts';
 
 /** Everything that is needed to copy or upload one object. */
-export interface Job extends Pick<TransferOptions, 'skipExisting' | 'dryRun' | 'onWarning'> {
+export interface Job extends Pick<TransferOptions, 'storageClass' | 'skipExisting' | 'dryRun' | 'onWarning'> {
   readonly connection: Connection;
   /** Where the object is to go. */
   readonly target: { readonly bucket: string; readonly key: string };
-  readonly storageClass?: StorageClass;
   readonly multipartThreshold: number;
   readonly partSize: number;
   /** All objects share this pool, so that the oldest multipart upload is finished first. */
@@ -62,9 +61,9 @@ export interface Part extends ByteRange {
 
 export interface PartSource {
   readonly size: number;
-  send(upload: MultipartUpload, part: Part): Promise<void>;
+  requestFor(part: Part): PartRequest | Promise<PartRequest>;
   /** Throws if the source is no longer what the first part was taken from. */
-  checkUnchanged(): Promise<unknown>;
+  checkUnchanged(): unknown;
 }
 
 export function partsOf(size: number, preferredPartSize: number): Part[] {
@@ -84,7 +83,12 @@ export async function writeInParts(
 ): Promise<void> {
   const upload = await MultipartUpload.begin(job.connection, object, job.signal);
   try {
-    await job.partPool.run(partsOf(source.size, job.partSize), (part) => source.send(upload, part));
+    await job.partPool.run(partsOf(source.size, job.partSize), async (part) => {
+      const request = await source.requestFor(part);
+      await upload.sendPart(part.number, request);
+      // A body counts its own bytes as they go.
+      job.count(request.serverSideBytes ?? 0);
+    });
     await source.checkUnchanged();
     await upload.complete(condition);
   } catch (error) {

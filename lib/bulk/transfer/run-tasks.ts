@@ -1,5 +1,4 @@
 import { Readable } from 'node:stream';
-import type { StorageClass } from '@aws-sdk/client-s3';
 import type { Connection } from '../../s3/connection.ts';
 import { MAX_KEY_BYTES } from '../../s3/limits.ts';
 import { objectError, reasonOf } from '../../s3/s3-error.ts';
@@ -77,7 +76,6 @@ class TransferRun {
     this.#shared = {
       ...settings,
       connection: limitRequests(connection, concurrency),
-      storageClass: settings.storageClass as StorageClass | undefined,
       multipartThreshold: inRange('multipart threshold in bytes', multipartThreshold, MAX_REQUEST_BYTES),
       partSize: inRange('part size in bytes', settings.partSize, MAX_REQUEST_BYTES),
       partPool: new TaskPool(() => concurrency),
@@ -168,6 +166,7 @@ export function limitRequests(connection: Connection, limit: number): Connection
       read: (request, sink) => inTurn(() => reader.read(request, sink)),
       close: () => reader.close(),
     },
+    request: (request) => inTurn(() => connection.request(request)),
     send: (call, attempt) => inTurn(() => connection.send(call, attempt)),
     regionOf: (bucket) => inTurn(() => connection.regionOf(bucket)),
     close: () => connection.close(),

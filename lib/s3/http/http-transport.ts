@@ -1,16 +1,20 @@
 // bucketsum's own HTTP/1.1 client: it formats a request, and sends it on a kept-alive connection from a pool.
-//
 
-import { connect as connectTcp, isIP, type LookupFunction, type OnReadOpts, type Socket } from 'node:net';
-import { type ConnectionOptions, connect as connectTls, createSecureContext, type SecureContext } from 'node:tls';
+import { hash } from 'node:crypto';
+import { METHODS } from '../api-request.ts';
 import type { CredentialCache } from '../config/credentials.ts';
-import { type Failure, failureOf } from '../failure.ts';
-import { MAX_IDLE_MS } from '../limits.ts';
-import type { ReplyHead } from '../reply-head.ts';
-import type { Exchange, ReplyHandler, Transport, WireRequest } from '../transport.ts';
-import { AddressRotation, type Resolver } from './address-rotation.ts';
-import { ReplyParser } from './reply-parser.ts';
-import { encodeKey, listQuery, RequestSigner, type SigningScope, versionsQuery } from './request-signer.ts';
+import type { Exchange, ReplyHandler, Transport, WireApiRequest, WireRead, WireRequest } from '../transport.ts';
+import type { ConnectionPool } from './connection-pool.ts';
+import type { HttpMessage } from './http-connection.ts';
+import {
+  canonicalQuery,
+  encodeKey,
+  headerLines,
+  listQuery,
+  RequestSigner,
+  type SigningScope,
+  versionsQuery,
+} from './request-signer.ts';
 
 export interface HttpTransportOptions {
   /** The bucket's own URL. */
@@ -24,11 +28,14 @@ export interface HttpTransportOptions {
 
 const LAST_LINES = 'accept-encoding: identity\r\nuser-agent: bucketsum\r\n\r\n';
 
+/** From this size on, a body waits for the server's consent, as it does in the SDKs. */
+const LARGE_BODY_BYTES = 2 * 2 ** 20;
+
 type Signer = Pick<RequestSigner, 'sign'>;
 
 function unsigned({ host, headers }: SigningScope): Signer {
-  const lines = Object.entries({ host, ...headers }).map(([name, value]) => `${name}: ${value}\r\n`);
-  return { sign: () => lines.join('') };
+  const lines = headerLines({ host, ...headers });
+  return { sign: (_method, _path, _query, _credentials, _time, own) => lines + headerLines(own?.headers ?? {}) };
 }
 
 /** Our own HTTP/1.1 client. It exists because the SDK takes several times the CPU. */
@@ -52,16 +59,18 @@ export class HttpTransport implements Transport {
 
   start(request: WireRequest, handler: ReplyHandler): Exchange {
     const now = Date.now();
-    const bodiless = request.operation === 'HeadObject' || request.operation === 'HeadBucket';
-    const text = this.#format(bodiless ? 'HEAD' : 'GET', request, now + this.#credentialCache.clockOffsetMs);
+    const time = now + this.#credentialCache.clockOffsetMs;
+    const message = 'headers' in request ? this.#formatApiRequest(request, time) : this.#formatRead(request, time);
     const connection = this.#pool.take(now);
-    connection.send(text, bodiless, handler);
+    connection.send(message, handler);
     return connection;
   }
 
-  #format(method: string, request: WireRequest, time: number): string {
+  #formatRead(request: WireRead, time: number): HttpMessage {
+    const isHeadOnly = request.operation === 'HeadObject' || request.operation === 'HeadBucket';
+    const method = isHeadOnly ? 'HEAD' : 'GET';
     const path = 'key' in request ? this.#bucketPath + encodeKey(request.key) : this.#bucketPath;
-    const query = queryOf(request);
+    const query = readQuery(request);
     const signer = request.operation === 'HeadObject' && request.withChecksum ? this.#checksumSigner : this.#signer;
     let text = `${method} ${path}${query && '?'}${query} HTTP/1.1\r\n`;
     text += signer.sign(method, path, query, this.#credentialCache.credentials, time);
@@ -69,176 +78,24 @@ export class HttpTransport implements Transport {
       if (request.range) text += `range: ${request.range}\r\n`;
       if (request.ifMatch) text += `if-match: ${request.ifMatch}\r\n`;
     }
-    return text + LAST_LINES;
+    return { head: text + LAST_LINES, isHeadOnly };
+  }
+
+  #formatApiRequest(request: WireApiRequest, time: number): HttpMessage {
+    const { operation, key = '', headers, body } = request;
+    const method = METHODS[operation];
+    const path = this.#bucketPath + encodeKey(key);
+    const query = request.query ? canonicalQuery(request.query) : '';
+    const sha256 = request.sha256 ?? (body && (Buffer.isBuffer(body) ? hash('sha256', body) : 'UNSIGNED-PAYLOAD'));
+    const expectsContinue = Number(headers['content-length']) >= LARGE_BODY_BYTES;
+    let text = `${method} ${path}${query && '?'}${query} HTTP/1.1\r\n`;
+    text += this.#signer.sign(method, path, query, this.#credentialCache.credentials, time, { headers, sha256 });
+    if (expectsContinue) text += 'expect: 100-continue\r\n';
+    return { head: text + LAST_LINES, isHeadOnly: false, body, expectsContinue };
   }
 }
 
-/** The connections to one origin. It has no limit of its own: callers limit their requests. */
-export class ConnectionPool implements ConnectionOwner {
-  readonly #host: string;
-  readonly #port: number;
-  readonly #secureContext: SecureContext | undefined;
-  readonly #addresses: AddressRotation;
-  /** The most recently used connection comes last. */
-  readonly #idle: HttpConnection[] = [];
-
-  constructor(origin: URL, ca: string | undefined, resolver?: Resolver) {
-    const secure = origin.protocol === 'https:';
-    this.#host = origin.hostname.replace(/^\[|\]$/g, '');
-    this.#port = Number(origin.port || (secure ? 443 : 80));
-    this.#secureContext = secure ? createSecureContext({ ca }) : undefined;
-    this.#addresses = new AddressRotation(this.#host, resolver);
-  }
-
-  /** `now` is the wall clock, because timers do not count the time that a Lambda was frozen or a laptop was asleep. */
-  take(now: number): HttpConnection {
-    while (this.#idle[0] && Math.abs(now - this.#idle[0].idleSince) > MAX_IDLE_MS) this.#idle[0].cancel();
-    return this.#idle.pop() ?? new HttpConnection(this);
-  }
-
-  closeIdle(): void {
-    for (const connection of this.#idle.splice(0)) connection.cancel();
-  }
-
-  openSocket(onread: OnReadOpts, onReady: () => void): Socket {
-    const addresses = this.#addresses;
-    /** The address that is tried first. It is avoided in future unless the socket connects to it. */
-    let unproven: string | undefined;
-    const lookup: LookupFunction = (_host, options, callback) => {
-      addresses.next(options).then(
-        (found) => {
-          unproven = found[0]?.address;
-          callback(null, found);
-        },
-        (error: Error) => callback(error, []),
-      );
-    };
-    const avoidUnproven = (): void => {
-      if (unproven) addresses.avoid(unproven);
-      unproven = undefined;
-    };
-    const socket = this.#open(onread, lookup, () => {
-      if (unproven && socket.remoteAddress === unproven) unproven = undefined;
-      avoidUnproven();
-      onReady();
-    });
-    return socket.once('close', avoidUnproven);
-  }
-
-  onIdle(connection: HttpConnection): void {
-    connection.idleSince = Date.now();
-    this.#idle.push(connection);
-  }
-
-  onClosed(connection: HttpConnection): void {
-    const at = this.#idle.indexOf(connection);
-    if (at >= 0) this.#idle.splice(at, 1);
-  }
-
-  /** Node tries the addresses in order until one accepts, and checks the certificate against the host's name. */
-  #open(onread: OnReadOpts, lookup: LookupFunction, onReady: () => void): Socket {
-    const host = this.#host;
-    const port = this.#port;
-    const secureContext = this.#secureContext;
-    const options = { host, port, onread, lookup, autoSelectFamily: true };
-    if (!secureContext) return connectTcp(options, onReady);
-    const servername = isIP(host) ? undefined : host;
-    return connectTls({ ...options, secureContext, servername } as ConnectionOptions, onReady);
-  }
-}
-
-/** All sockets of the thread read into this buffer. Each read is consumed before the next one begins. */
-const readBuffer = Buffer.allocUnsafeSlow(256 * 1024);
-
-export interface ConnectionOwner {
-  /** Opens a socket, and calls `onReady` once it is connected and its certificate is verified. */
-  openSocket(onread: OnReadOpts, onReady: () => void): Socket;
-  onIdle(connection: HttpConnection): void;
-  onClosed(connection: HttpConnection): void;
-}
-
-/** A kept-alive socket that carries one request at a time. */
-class HttpConnection implements Exchange {
-  connected = false;
-  idleSince = 0;
-  readonly #owner: ConnectionOwner;
-  readonly #socket: Socket;
-  readonly #parser = new ReplyParser(this);
-  #handler: ReplyHandler | undefined;
-  #firstRequest = '';
-  #reusedAndSilent = false;
-
-  constructor(owner: ConnectionOwner) {
-    this.#owner = owner;
-    this.#socket = owner.openSocket({ buffer: readBuffer, callback: (length) => this.#onRead(length) }, () =>
-      this.#onReady(),
-    );
-    this.#socket.on('error', (error) => this.#onLost(failureOf(error)));
-    this.#socket.on('end', () => this.#onEnd());
-    this.#socket.on('close', () => this.#onLost({ code: 'ECONNRESET', detail: 'the connection was closed' }));
-    // The shared timer keeps the process alive while any request is in flight.
-    this.#socket.setNoDelay(true).unref();
-  }
-
-  send(request: string, bodiless: boolean, handler: ReplyHandler): void {
-    this.#handler = handler;
-    this.#parser.expect(bodiless);
-    this.#reusedAndSilent = this.connected;
-    if (this.connected) this.#socket.write(request, 'latin1');
-    else this.#firstRequest = request;
-  }
-
-  cancel(): void {
-    this.#handler = undefined;
-    this.#socket.destroy();
-    this.#owner.onClosed(this);
-  }
-
-  onHead(head: ReplyHead): void {
-    this.#handler?.onHead(head);
-  }
-
-  onBody(chunk: Uint8Array): void {
-    this.#handler?.onBody(chunk);
-  }
-
-  #onReady(): void {
-    this.connected = true;
-    this.#socket.write(this.#firstRequest, 'latin1');
-  }
-
-  #onRead(length: number): boolean {
-    this.#reusedAndSilent = false;
-    try {
-      this.#parser.feed(readBuffer, length);
-    } catch (error) {
-      this.#onLost(failureOf(error));
-    }
-    if (this.#handler === undefined) this.cancel();
-    else if (this.#parser.done) this.#finish(this.#handler);
-    return true;
-  }
-
-  #onEnd(): void {
-    if (this.#handler && this.#parser.endsWithClose) this.#finish(this.#handler);
-    else this.#onLost({ code: 'ECONNRESET', detail: 'the connection was closed before the reply ended' });
-  }
-
-  #finish(handler: ReplyHandler): void {
-    this.#handler = undefined;
-    if (this.#parser.reusable) this.#owner.onIdle(this);
-    else this.cancel();
-    handler.onEnd();
-  }
-
-  #onLost(failure: Failure): void {
-    const handler = this.#handler;
-    this.cancel();
-    handler?.onFailure(this.#reusedAndSilent ? { ...failure, idleConnection: true } : failure);
-  }
-}
-
-function queryOf(request: WireRequest): string {
+function readQuery(request: WireRead): string {
   if (request.operation === 'ListObjectsV2') return listQuery(request.list);
   return request.operation === 'ListObjectVersions' ? versionsQuery(request.list) : '';
 }

@@ -10,11 +10,16 @@ const TEXT_STEP_BYTES = 1024;
 
 type State = 'head' | 'body' | 'until-close' | 'chunk-size' | 'chunk' | 'chunk-end' | 'trailer' | 'done';
 
+interface ReplyListener extends Pick<ReplyHandler, 'onHead' | 'onBody'> {
+  /** The server has said "100 Continue". Its reply is still to come. */
+  onContinue?(): void;
+}
+
 /** Parses HTTP/1.1 replies, one after another, however their bytes are split. Throws `BadReply`. */
 export class ReplyParser {
   /** Whether the connection can carry another request after this reply. */
   reusable = false;
-  readonly #handler: Pick<ReplyHandler, 'onHead' | 'onBody'>;
+  readonly #handler: ReplyListener;
   #state: State = 'done';
   #bodiless = false;
   #text = '';
@@ -22,7 +27,7 @@ export class ReplyParser {
   /** This many bytes are left for headers and trailers, which a server could otherwise send for ever. */
   #allowance = 0;
 
-  constructor(handler: Pick<ReplyHandler, 'onHead' | 'onBody'>) {
+  constructor(handler: ReplyListener) {
     this.#handler = handler;
   }
 
@@ -80,6 +85,7 @@ export class ReplyParser {
   #acceptHead(text: string): void {
     const status = parseCount(text.slice(9, 12));
     if (!(status >= 100) || text.charCodeAt(12) > 32) throw new BadReply('the reply has no status');
+    if (status === 100) this.#handler.onContinue?.();
     if (status < 200) return;
     const head = new ReplyHead(status, text);
     this.reusable = text[7] === '1' && !head.get(CONNECTION)?.toLowerCase().includes('close');

@@ -12,8 +12,24 @@ export interface SigningScope {
   readonly headers: Readonly<Record<string, string>>;
 }
 
+/** What a write adds to a signature. */
+export interface OwnFields {
+  /** The names are in lower case, and the values have one character for each byte. */
+  readonly headers: Readonly<Record<string, string>>;
+  /** The body's digest in hex, or `UNSIGNED-PAYLOAD`. It is absent if there is no body. */
+  readonly sha256?: string;
+}
+
+/** The canonical request from its headers on, and the header lines up to the signature. */
+interface SignedHeaders {
+  readonly canonical: string;
+  readonly lines: string;
+}
+
+const NOT_ASCII = /[\x80-\xff]/;
+
 /**
- * Signs requests without a body with Signature Version 4. Everything that does not depend on the path is prepared once
+ * Signs requests with Signature Version 4. Everything that does not depend on the path is prepared once
  * a second, which leaves three hashes per request. The HMAC is written out because an `Hmac` object costs more than its
  * hashing.
  */
@@ -21,8 +37,9 @@ export class RequestSigner {
   readonly #scope: SigningScope;
   #credentials: AwsCredentials | undefined;
   #second = Number.NaN;
-  #canonicalTail = '';
-  #headerLines = '';
+  #commonHeaders: Record<string, string> = {};
+  #authorization = '';
+  #headersOfRead!: SignedHeaders;
   #inner: Buffer = Buffer.alloc(0);
   #outer: Buffer = Buffer.alloc(0);
 
@@ -31,36 +48,58 @@ export class RequestSigner {
   }
 
   /** Returns the signed header lines, each ending in CRLF. `path` and `query` must be in canonical form. */
-  sign(method: string, path: string, query: string, credentials: AwsCredentials, time: number): string {
+  sign(
+    method: string,
+    path: string,
+    query: string,
+    credentials: AwsCredentials,
+    time: number,
+    own?: OwnFields,
+  ): string {
     const second = Math.floor(time / 1000);
     if (second !== this.#second || credentials !== this.#credentials) this.#prepare(credentials, second);
+    const { canonical, lines } = own ? this.#headersWith(own) : this.#headersOfRead;
+    const request = `${method}\n${path}\n${query}\n${canonical}`;
     const inner = this.#inner;
     const outer = this.#outer;
-    inner.write(hash('sha256', `${method}\n${path}\n${query}\n${this.#canonicalTail}`), inner.length - 64, 'latin1');
+    const digest = hash('sha256', own && NOT_ASCII.test(request) ? Buffer.from(request, 'latin1') : request);
+    inner.write(digest, inner.length - 64, 'latin1');
     outer.write(hash('sha256', inner, 'binary'), BLOCK_BYTES, 'latin1');
-    return `${this.#headerLines}${hash('sha256', outer)}\r\n`;
+    return `${lines}${hash('sha256', outer)}\r\n`;
+  }
+
+  #headersWith({ headers, sha256 = EMPTY_SHA256 }: OwnFields): SignedHeaders {
+    const common = this.#commonHeaders;
+    let [canonical, lines, names] = ['', '', ''];
+    for (const name of [...Object.keys(headers), ...Object.keys(common)].sort()) {
+      const value = name === 'x-amz-content-sha256' ? sha256 : (headers[name] ?? common[name] ?? '');
+      lines += `${name}: ${value}\r\n`;
+      if (!isSigned(name, value)) continue;
+      canonical += `${name}:${canonicalValue(value)}\n`;
+      names += names ? `;${name}` : name;
+    }
+    return {
+      canonical: `${canonical}\n${names}\n${sha256}`,
+      lines: `${lines}authorization: ${this.#authorization}, SignedHeaders=${names}, Signature=`,
+    };
   }
 
   #prepare(credentials: AwsCredentials, second: number): void {
     const stamp = new Date(second * 1000).toISOString().replace(/[-:]|\.000/g, '');
     const scope = `${stamp.slice(0, 8)}/${this.#scope.region}/s3/aws4_request`;
-    const headers = Object.entries({
+    const key = signingKey(credentials.secretAccessKey, scope);
+
+    this.#credentials = credentials;
+    this.#second = second;
+    this.#commonHeaders = {
       ...this.#scope.headers,
       host: this.#scope.host,
       'x-amz-content-sha256': EMPTY_SHA256,
       'x-amz-date': stamp,
       ...(credentials.sessionToken && { 'x-amz-security-token': credentials.sessionToken }),
-    }).sort(([a], [b]) => (a < b ? -1 : 1));
-    const names = headers.map(([name]) => name).join(';');
-    const authorization = `AWS4-HMAC-SHA256 Credential=${credentials.accessKeyId}/${scope}, SignedHeaders=${names}`;
-    const key = signingKey(credentials.secretAccessKey, scope);
-
-    this.#credentials = credentials;
-    this.#second = second;
-    this.#canonicalTail = [...headers.map((header) => header.join(':')), '', names, EMPTY_SHA256].join('\n');
-    this.#headerLines = [...headers, ['authorization', `${authorization}, Signature=`]]
-      .map((header) => header.join(': '))
-      .join('\r\n');
+    };
+    this.#authorization = `AWS4-HMAC-SHA256 Credential=${credentials.accessKeyId}/${scope}`;
+    this.#headersOfRead = this.#headersWith({ headers: {} });
     this.#inner = Buffer.concat([
       pad(key, 0x36),
       Buffer.from(`AWS4-HMAC-SHA256\n${stamp}\n${scope}\n`),
@@ -68,6 +107,21 @@ export class RequestSigner {
     ]);
     this.#outer = Buffer.concat([pad(key, 0x5c), Buffer.alloc(32)]);
   }
+}
+
+/** Proxies may change Cache-Control, and stores differ on bytes that are not ASCII. Only x-amz- headers must be signed. */
+function isSigned(name: string, value: string): boolean {
+  return name.startsWith('x-amz-') || (name !== 'cache-control' && !NOT_ASCII.test(value));
+}
+
+function canonicalValue(value: string): string {
+  return /[ \t]/.test(value) ? value.replace(/[ \t]+/g, ' ').replace(/^ | $/g, '') : value;
+}
+
+export function headerLines(headers: Readonly<Record<string, string>>): string {
+  return Object.entries(headers)
+    .map(([name, value]) => `${name}: ${value}\r\n`)
+    .join('');
 }
 
 function signingKey(secret: string, scope: string): Buffer {
@@ -82,10 +136,7 @@ function pad(key: Buffer, mask: number): Uint8Array {
 
 /** Percent-encoding as Signature Version 4 wants it. */
 export function encodeComponent(text: string): string {
-  return encodeURIComponent(text).replace(
-    /[!'()*]/g,
-    (snapshot) => `%${snapshot.charCodeAt(0).toString(16).toUpperCase()}`,
-  );
+  return encodeURIComponent(text).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
 }
 
 /** Slashes and dots stay where they are: `a//b` and `../c` are keys like any other. */
@@ -93,7 +144,7 @@ export function encodeKey(key: string): string {
   return /[^\w./~-]/.test(key) ? encodeComponent(key).replaceAll('%2F', '/') : key;
 }
 
-/** Returns the query of a listing, with its parameters in the order that the signature needs. */
+/** Returns the query of a listing, in the form that the signature needs. */
 export function listQuery(list: ListRequest): string {
   return queryOf({
     'continuation-token': list.continuationToken,
@@ -120,8 +171,14 @@ export function versionsQuery(list: VersionListRequest): string {
   return `${query}&versions=`;
 }
 
+/** A listing leaves its empty parameters out. */
 function queryOf(parameters: Record<string, string | undefined>): string {
+  return canonicalQuery(Object.fromEntries(Object.entries(parameters).filter(([, value]) => value)));
+}
+
+export function canonicalQuery(parameters: Readonly<Record<string, string | undefined>>): string {
   return Object.entries(parameters)
-    .flatMap(([name, value]) => (value ? `${name}=${encodeComponent(value)}` : []))
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${encodeComponent(value)}`))
     .join('&');
 }

@@ -22,7 +22,7 @@ const MAX_CONCURRENCY = {
   callersClient: 32,
 };
 const SHORTEST_READ_WAIT_MS = 3000;
-/** A request through the SDK shows no progress until it ends, and S3 takes seconds to answer some of them. */
+/** A write shows no progress until it ends, and S3 takes seconds to answer some of them. */
 const SHORTEST_SEND_WAIT_MS = 15_000;
 
 /** The Date header has whole seconds, and servers renew it about once a second. */
@@ -46,7 +46,7 @@ export class RequestContext {
   /** The store's clock minus ours. It stays 0 while the two agree as closely as the Date header can show. */
   storeClockOffsetMs = 0;
   readonly configuration: Configuration;
-  readonly #sdkTimeouts = new Map<string, AdaptiveTimeouts>();
+  readonly #otherTimeouts = new Map<string, AdaptiveTimeouts>();
 
   constructor(configuration: Configuration) {
     const { concurrency } = configuration;
@@ -62,10 +62,11 @@ export class RequestContext {
     this.listTimeouts = new AdaptiveTimeouts(SHORTEST_READ_WAIT_MS, configuration);
   }
 
-  sdkTimeouts(operation: string): AdaptiveTimeouts {
+  /** Returns the timeouts of an operation that is not one of the reader's. */
+  timeoutsOf(operation: string): AdaptiveTimeouts {
     const timeouts =
-      this.#sdkTimeouts.get(operation) ?? new AdaptiveTimeouts(SHORTEST_SEND_WAIT_MS, this.configuration);
-    this.#sdkTimeouts.set(operation, timeouts);
+      this.#otherTimeouts.get(operation) ?? new AdaptiveTimeouts(SHORTEST_SEND_WAIT_MS, this.configuration);
+    this.#otherTimeouts.set(operation, timeouts);
     return timeouts;
   }
 

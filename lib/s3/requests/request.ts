@@ -131,6 +131,13 @@ export abstract class S3Request<T> implements TimedRequest, Waiter {
     return 2 * this.timeouts.silenceMs(retries) + this.timeouts.transferMs(this.expectedBytes, retries);
   }
 
+  protected noteAnswer(head: ReplyHead): void {
+    const { route } = this;
+    if (!route || route.answered) return;
+    route.answered = true;
+    this.context.noteStoreTime(Date.parse(head.get(DATE) ?? ''), performance.now() - this.attemptStart);
+  }
+
   /** An attempt that got further than any before it earns a full set of retries again. */
   protected noteProgress(): void {
     this.failures = this.#corrections = 0;
@@ -290,10 +297,7 @@ export abstract class StreamingRequest<T> extends S3Request<T> implements ReplyH
     const { route } = this;
     this.silentMs = 0;
     this.#bodyStart = performance.now();
-    if (route && !route.answered) {
-      route.answered = true;
-      this.context.noteStoreTime(Date.parse(head.get(DATE) ?? ''), this.#bodyStart - this.attemptStart);
-    }
+    this.noteAnswer(head);
     if (head.status === 200 || head.status === 206) {
       if (route) route.bucketExists = true;
       this.head = head;

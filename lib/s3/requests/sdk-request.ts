@@ -7,7 +7,6 @@ import type { Sdk } from '../sdk/sdk.ts';
 import type { Exchange } from '../transport.ts';
 import type { RequestContext } from './context.ts';
 import { S3Request } from './request.ts';
-import { MIN_BANDWIDTH_SAMPLE_BYTES, serverSideMs } from './timeouts.ts';
 
 type Attempt<T> = (client: S3Client, abortSignal: AbortSignal) => Promise<T>;
 
@@ -15,14 +14,12 @@ type Attempt<T> = (client: S3Client, abortSignal: AbortSignal) => Promise<T>;
 export class SdkRequest<T> extends S3Request<T> {
   readonly #sdk: Sdk;
   readonly #bucket: string;
-  readonly #serverSide: boolean;
   readonly #send: Attempt<T>;
 
   constructor(context: RequestContext, sdk: Sdk, call: SdkRequestInfo, send: Attempt<T>) {
-    super(context, call.operation, call, context.sdkTimeouts(call.operation));
+    super(context, call.operation, call, context.timeoutsOf(call.operation));
     this.#sdk = sdk;
     this.#bucket = call.bucket;
-    this.#serverSide = call.serverSide ?? false;
     this.#send = send;
     this.expectedBytes = call.bytes ?? 0;
   }
@@ -39,16 +36,11 @@ export class SdkRequest<T> extends S3Request<T> {
 
   protected override isOverdue(attemptMs: number): boolean {
     const { timeouts, expectedBytes, failures } = this;
-    const movingMs = this.#serverSide
-      ? serverSideMs(expectedBytes, failures)
-      : timeouts.transferMs(expectedBytes, failures);
-    return attemptMs > timeouts.silenceMs(failures) + movingMs;
+    return attemptMs > timeouts.silenceMs(failures) + timeouts.transferMs(expectedBytes, failures);
   }
 
   #onValue(route: Route, value: T): void {
-    const elapsedMs = performance.now() - this.attemptStart;
-    if (this.expectedBytes < MIN_BANDWIDTH_SAMPLE_BYTES) this.timeouts.recordLatency(elapsedMs);
-    else this.timeouts.recordTransfer(this.expectedBytes, elapsedMs);
+    this.timeouts.recordWhole(this.expectedBytes, performance.now() - this.attemptStart);
     route.answered = true;
     this.bytes = this.expectedBytes;
     // The value may hold a body that is still to be read, so the signal must not abort.

@@ -5,7 +5,7 @@ const DEFAULT_BANDWIDTH_FACTOR = 8;
 /** The weight of a new sample in the running averages. */
 const WEIGHT = 0.1;
 /** A smaller transfer says more about latency than about bandwidth. */
-export const MIN_BANDWIDTH_SAMPLE_BYTES = 256 * 1024;
+const MIN_BANDWIDTH_SAMPLE_BYTES = 256 * 1024;
 const MAX_DOUBLINGS = 4;
 const SERVER_SIDE = { shortestMs: 60_000, longestMs: 15 * 60_000, bytesPerMs: 1000 };
 
@@ -46,6 +46,12 @@ export class AdaptiveTimeouts {
 
   recordTransfer(bytes: number, ms: number): void {
     if (bytes >= MIN_BANDWIDTH_SAMPLE_BYTES) this.#msPerByte += WEIGHT * (ms / bytes - this.#msPerByte);
+  }
+
+  /** Records a request whose latency cannot be told apart from its transfer. */
+  recordWhole(bytes: number, ms: number): void {
+    if (bytes < MIN_BANDWIDTH_SAMPLE_BYTES) this.recordLatency(ms);
+    else this.recordTransfer(bytes, ms);
   }
 
   /** Returns how long the server may stay silent. The time grows with the number of failures. */

@@ -1,20 +1,15 @@
+import type { ClientRequest } from 'node:http';
 import { Readable } from 'node:stream';
-import {
-  GetObjectCommand,
-  HeadBucketCommand,
-  HeadObjectCommand,
-  ListObjectsV2Command,
-  ListObjectVersionsCommand,
-  type S3Client,
-} from '@aws-sdk/client-s3';
+import type { S3Client } from '@aws-sdk/client-s3';
 import { failureOf, sdkFailureOf } from '../failure.ts';
 import { replyHeadOf } from '../reply-head.ts';
 import type { Exchange, ReplyHandler, Transport, WireRequest } from '../transport.ts';
+import { type AnyCommand, commandFor } from './commands.ts';
 
-export interface RawReply {
+interface RawReply {
   statusCode: number;
   headers: Record<string, string>;
-  body: Readable;
+  body: Readable & { readonly req?: ClientRequest };
 }
 
 /**
@@ -51,63 +46,25 @@ export class SdkTransport implements Transport {
       if (signal.aborted) return;
       handler.onBody(chunk);
     }
+    // If the server answered before the request's body had gone, the connection is of no further use.
+    if (body.req?.writableEnded === false) body.req.destroy();
   }
 }
 
 async function sendForRawReply(client: S3Client, command: AnyCommand, abortSignal: AbortSignal): Promise<RawReply> {
   let raw: RawReply | undefined;
-  // The commands differ only in their input and output, and neither is touched here.
-  const anyCommand = command as HeadBucketCommand;
-  anyCommand.middlewareStack.add(
+  command.middlewareStack.add(
     (next) => async (args) => {
       const result = await next(args);
       const reply = result.response as RawReply;
       raw = { ...reply };
-      Object.assign(reply, { statusCode: 200, headers: {}, body: Readable.from([]) });
+      // The SDK takes an empty reply to a copy for an error.
+      Object.assign(reply, { statusCode: 200, headers: {}, body: Readable.from([Buffer.from('<Result></Result>')]) });
       return result;
     },
     { step: 'deserialize', priority: 'low' },
   );
-  await client.send(anyCommand, { abortSignal });
+  await client.send(command, { abortSignal });
   if (!raw) throw new Error("the client's middleware answered without sending the request");
   return raw;
-}
-
-type AnyCommand =
-  GetObjectCommand | HeadObjectCommand | HeadBucketCommand | ListObjectsV2Command | ListObjectVersionsCommand;
-
-function commandFor(Bucket: string, request: WireRequest): AnyCommand {
-  switch (request.operation) {
-    case 'GetObject':
-      return new GetObjectCommand({ Bucket, Key: request.key, Range: request.range, IfMatch: request.ifMatch });
-    case 'HeadObject':
-      return new HeadObjectCommand({
-        Bucket,
-        Key: request.key,
-        ChecksumMode: request.withChecksum ? 'ENABLED' : undefined,
-      });
-    case 'HeadBucket':
-      return new HeadBucketCommand({ Bucket });
-    case 'ListObjectVersions':
-      return new ListObjectVersionsCommand({
-        Bucket,
-        EncodingType: 'url',
-        Prefix: request.list.prefix || undefined,
-        Delimiter: request.list.delimiter || undefined,
-        KeyMarker: request.list.after?.key || undefined,
-        VersionIdMarker: request.list.after?.versionId || undefined,
-        MaxKeys: request.list.pageSize,
-      });
-    case 'ListObjectsV2':
-      return new ListObjectsV2Command({
-        Bucket,
-        EncodingType: 'url',
-        Prefix: request.list.prefix || undefined,
-        Delimiter: request.list.delimiter || undefined,
-        StartAfter: request.list.startAfter || undefined,
-        ContinuationToken: request.list.continuationToken || undefined,
-        MaxKeys: request.list.pageSize,
-        FetchOwner: request.list.fetchOwner || undefined,
-      });
-  }
 }

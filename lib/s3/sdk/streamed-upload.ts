@@ -1,7 +1,6 @@
-import { hash } from 'node:crypto';
-import { PutObjectCommand, UploadPartCommand } from '@aws-sdk/client-s3';
 import type { Connection } from '../connection.ts';
-import { MultipartUpload, type NewObject, type SentParts, type WriteCondition } from './multipart-upload.ts';
+import { MultipartUpload, type SentParts } from '../operations/multipart-upload.ts';
+import { type NewObject, putObject, type WriteCondition, withMd5 } from '../operations/put-object.ts';
 
 /** S3 takes 10,000 parts, so this allows about 160 GB. Some stores demand that all but the last have one size. */
 const PART_BYTES = 16 * 2 ** 20;
@@ -11,10 +10,6 @@ export interface SuspendedUpload {
   readonly sent?: SentParts;
   /** The bytes that do not fill a part yet, in base64. */
   readonly unsent: string;
-}
-
-function bodyOf(Body: Buffer): { Body: Buffer; ContentMD5: string } {
-  return { Body, ContentMD5: hash('md5', Body, 'base64') };
 }
 
 /**
@@ -31,7 +26,7 @@ export class StreamedUpload {
   constructor(connection: Connection, bucket: string, key: string, contentType?: string, from?: SuspendedUpload) {
     const unsent = Buffer.from(from?.unsent ?? '', 'base64');
     this.#connection = connection;
-    this.#object = { Bucket: bucket, Key: key, ContentType: contentType };
+    this.#object = { bucket, key, headers: { 'content-type': contentType } };
     this.#upload = from?.sent && MultipartUpload.resume(connection, this.#object, from.sent);
     this.#chunks = [unsent];
     this.#bytes = unsent.length;
@@ -60,23 +55,16 @@ export class StreamedUpload {
   }
 
   async #sendWhole(condition?: WriteCondition): Promise<void> {
-    const input = { ...this.#object, ...condition, ...bodyOf(Buffer.concat(this.#chunks)) };
-    const call = { operation: 'PutObject', bucket: input.Bucket, key: input.Key, bytes: this.#bytes };
-    await this.#connection.send(call, (client, abortSignal) =>
-      client.send(new PutObjectCommand(input), { abortSignal }),
-    );
+    await putObject(this.#connection, this.#object, Buffer.concat(this.#chunks), condition);
   }
 
   async #sendPart(): Promise<void> {
     this.#upload ??= await MultipartUpload.begin(this.#connection, this.#object);
     const all = Buffer.concat(this.#chunks);
-    const body = bodyOf(all.subarray(0, PART_BYTES));
-    const part = { operation: 'UploadPart', number: this.#upload.sent.parts.length + 1, bytes: body.Body.length };
-    await this.#upload.sendPart(part, async (client, address, abortSignal) => {
-      const { ETag } = await client.send(new UploadPartCommand({ ...address, ...body }), { abortSignal });
-      return ETag;
-    });
+    const number = this.#upload.sent.parts.length + 1;
+    const body = all.subarray(0, PART_BYTES);
+    await this.#upload.sendPart(number, { operation: 'UploadPart', ...withMd5(body) });
     this.#chunks = [Buffer.from(all.subarray(PART_BYTES))];
-    this.#bytes -= part.bytes;
+    this.#bytes -= body.length;
   }
 }

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { BadReply } from '../failure.ts';
 import { MAX_XML_DEPTH } from '../limits.ts';
+import { XmlElement } from './xml-element.ts';
 
 const [SLASH, BANG, QUESTION, GREATER, SPACE] = [47, 33, 63, 62, 32];
 const ENTITIES = new Map(Object.entries({ amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }));
@@ -52,6 +53,23 @@ export class XmlReader {
         return text;
       }
       text += this.#skipNonElement(tag);
+    }
+  }
+
+  /** Leaves the current element, which has this name, and returns all that it holds. */
+  element(name: string): XmlElement {
+    if (this.#selfClosed) return new XmlElement(name, this.text());
+    const children: XmlElement[] = [];
+    for (let text = ''; ; ) {
+      const tag = this.#nextTag();
+      const first = this.#source.charCodeAt(tag + 1);
+      if (tag > this.#at) text += unescapeXml(this.#bytes.toString(undefined, this.#at, tag));
+      if (first === SLASH) {
+        this.#leave(tag);
+        return new XmlElement(name, text, children);
+      }
+      if (first === BANG || first === QUESTION) text += this.#skipNonElement(tag);
+      else children.push(this.element(this.#enter(tag)));
     }
   }
 
@@ -108,6 +126,12 @@ export class XmlReader {
     if (at < 0) throw new BadReply('the XML is cut off');
     return at;
   }
+}
+
+/** Returns the root of a document. Throws `BadReply`. */
+export function parseXml(bytes: Buffer): XmlElement {
+  const xml = new XmlReader(bytes);
+  return xml.element(xml.child() ?? '');
 }
 
 function unescapeXml(text: string): string {

@@ -1,6 +1,6 @@
-import { hash } from 'node:crypto';
 import { listSerially } from '../../listing/cursor.ts';
 import type { Connection } from '../../s3/connection.ts';
+import { putObject } from '../../s3/operations/put-object.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import { asFolder } from '../../s3/s3-uri.ts';
 import type { SuspendedUpload } from '../../s3/sdk/streamed-upload.ts';
@@ -116,19 +116,7 @@ export class S3Store implements FileStore {
   }
 
   async #put(path: string, contents: Buffer, ifNoneMatch?: '*'): Promise<void> {
-    const { PutObjectCommand } = await import('@aws-sdk/client-s3');
-    const key = this.#prefix + path;
-    const input = {
-      Bucket: this.#bucket,
-      Key: key,
-      Body: contents,
-      ContentMD5: hash('md5', contents, 'base64'),
-      ContentType: contentTypeOf(path),
-      IfNoneMatch: ifNoneMatch,
-    };
-    await this.#connection.send(
-      { operation: 'PutObject', bucket: this.#bucket, key, bytes: contents.length },
-      (client, abortSignal) => client.send(new PutObjectCommand(input), { abortSignal }),
-    );
+    const object = { bucket: this.#bucket, key: this.#prefix + path, headers: { 'content-type': contentTypeOf(path) } };
+    await putObject(this.#connection, object, contents, { IfNoneMatch: ifNoneMatch });
   }
 }

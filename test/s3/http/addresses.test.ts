@@ -4,7 +4,7 @@ import net from 'node:net';
 import { describe, it } from 'node:test';
 import tls from 'node:tls';
 import { AddressRotation } from '../../../lib/s3/http/address-rotation.ts';
-import { ConnectionPool } from '../../../lib/s3/http/http-transport.ts';
+import { ConnectionPool } from '../../../lib/s3/http/connection-pool.ts';
 import { selfSignedCertificate } from '../../../local/fake-s3/certificate.ts';
 
 const HOST = 'store.test';
@@ -40,7 +40,7 @@ async function ask(count, origin, resolver) {
   while (outcomes.length < count) {
     const outcome = new Promise((resolve) => {
       const handler = { onHead() {}, onEnd: () => resolve('ok'), onFailure: ({ code }) => resolve(code) };
-      pool.take(Date.now()).send('HEAD / HTTP/1.1\r\n\r\n', true, handler);
+      pool.take(Date.now()).send({ head: 'HEAD / HTTP/1.1\r\n\r\n', isHeadOnly: true }, handler);
     });
     outcomes.push(await outcome);
   }

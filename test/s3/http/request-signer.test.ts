@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { it } from 'node:test';
 import { S3Client } from '@aws-sdk/client-s3';
 import fc from 'fast-check';
-import { listQuery, RequestSigner } from '../../../lib/s3/http/request-signer.ts';
+import { canonicalQuery, headerLines, listQuery, RequestSigner } from '../../../lib/s3/http/request-signer.ts';
+import { RUNS } from '../fuzz.ts';
 import { bucket, connectTo, setEnvironment, setUp, TRANSPORTS } from '../support.ts';
 
 const text = fc.oneof(fc.string({ unit: 'binary', minLength: 1 }), fc.string({ minLength: 1 }));
@@ -34,6 +35,26 @@ it('signs as the SDK does, while the time and the credentials change', async () 
     }
   });
   await fc.assert(property, { seed: 1, numRuns: 100 });
+});
+
+it('signs a write as the SDK does', async () => {
+  const [host, region] = ['127.0.0.1:9', 'eu-west-1'];
+  const ours = new RequestSigner({ host, region, headers: {} });
+  const name = fc.oneof(
+    fc.stringMatching(/^x-amz-meta-[a-z0-9_.-]{1,6}$/),
+    fc.constantFrom('cache-control', 'content-type'),
+  );
+  const headers = fc.dictionary(name, fc.stringMatching(/^[\t -~]{0,12}$/), { noNullPrototype: true });
+  const queries = fc.dictionary(fc.constantFrom('uploadId', 'partNumber', 'uploads'), fc.string());
+  const property = fc.asyncProperty(credentialsArbitrary, headers, queries, async (credentials, headers, query) => {
+    const theirs = await new S3Client({ region, credentials: { ...credentials } }).config.signer();
+    const sha256 = 'UNSIGNED-PAYLOAD';
+    const request = { method: 'PUT', path: '/k', query, headers: { ...headers, host, 'x-amz-content-sha256': sha256 } };
+    const signed = await theirs.sign(request, { signingDate: new Date(1e12) });
+    const lines = ours.sign('PUT', '/k', canonicalQuery(query), credentials, 1e12, { headers, sha256 });
+    assert.deepEqual(lines.split('\r\n').sort(), headerLines(signed.headers).split('\r\n').sort());
+  });
+  await fc.assert(property, RUNS);
 });
 
 it('asks for the same path and query as the SDK', async (t) => {

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { it } from 'node:test';
 import { inspect } from 'node:util';
 import { PutObjectCommand } from '@aws-sdk/client-s3';
+import { putObject } from '../../../lib/s3/operations/put-object.ts';
 import { sendError } from '../../helpers/fake-s3.ts';
 import { bucket, fileWith, onBothTransports, readAll, setEnvironment } from '../support.ts';
 
@@ -13,6 +14,7 @@ const CALLS = {
   head: ({ reader }) => reader.head({ bucket, key: 'k' }),
   read: ({ reader }) => readAll(reader, { key: 'k' }),
   list: ({ reader }) => reader.list({ bucket, prefix: '' }),
+  write: ({ connection }) => putObject(connection, { bucket, key: 'new' }, Buffer.from('x')),
   send: ({ connection }) =>
     connection.send({ operation: 'PutObject', bucket }, (client, abortSignal) =>
       client.send(new PutObjectCommand({ Bucket: bucket, Key: 'new', Body: 'x' }), { abortSignal }),

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { createReadStream } from 'node:fs';
 import { describe, it } from 'node:test';
 import { CopyObjectCommand, GetObjectCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
+import { putObject } from '../../../lib/s3/operations/put-object.ts';
 import { S3Error } from '../../../lib/s3/s3-error.ts';
 import { sendError } from '../../helpers/fake-s3.ts';
 import { bucket, connectTo, cutOff, fileWith, first, mockTimerClock, readAll, setUp } from '../support.ts';
@@ -92,23 +93,6 @@ describe('send', () => {
     );
     assert.equal(signals.filter(({ aborted }) => aborted).length, 2);
   });
-
-  for (const [name, earlierCalls, bytes, seconds, attempts] of [
-    ['waits for a slow server-side copy after many fast ones', 200, 1e8, 120, 1],
-    ['repeats a server-side copy that stays silent, however large it is', 0, 5e9, 1200, 2],
-  ]) {
-    it(name, async (t) => {
-      const { connection, reports } = await setUp(t);
-      const clock = mockTimerClock(t);
-      const copy = { operation: 'CopyObject', bucket, bytes, serverSide: true };
-      for (let made = 0; made < earlierCalls; made++) await connection.send(copy, async () => undefined);
-      await connection.send(copy, async (_, signal) => {
-        await new Promise(setImmediate);
-        while (clock.now < seconds * 1000 && !signal.aborted) clock.tick();
-      });
-      assert.equal(reports.at(-1).attempts, attempts);
-    });
-  }
 });
 
 describe("a caller's own client", () => {
@@ -126,7 +110,7 @@ describe("a caller's own client", () => {
     const { connection, reader, reports } = await connectTo(t, undefined, { client });
     s3.intercept(first(1, (_, response) => sendError(response, 500, 'InternalError')));
 
-    await connection.send(call, put());
+    await putObject(connection, { bucket, key: 'k' }, Buffer.from('new'));
     assert.equal(`${(await readAll(reader, { key: 'k' })).body}`, 'new');
     connection.close();
 

@@ -1,9 +1,8 @@
-import type { ServerSideEncryption, StorageClass } from '@aws-sdk/client-s3';
 import type { Connection } from '../../../s3/connection.ts';
 import { isSameEtag } from '../../../s3/object-fields.ts';
 import type { FullHead } from '../../../s3/object-reader.ts';
+import { tagsOf } from '../../../s3/operations/object-tags.ts';
 import { objectError } from '../../../s3/s3-error.ts';
-import { tagsOf } from '../../../s3/sdk/object-tags.ts';
 import { TaskPool } from '../../../support/concurrency.ts';
 import { carriedHeaders, copyAsNew } from '../../copy/copy-object.ts';
 import { MAX_REQUEST_BYTES } from '../../transfer/transfer.ts';
@@ -111,11 +110,11 @@ export class Restorer {
       { ...keeper, bucket: keep.bucket, key: keep.key },
       {
         ...carriedHeaders(raw, traits.tags ?? []),
-        StorageClass: traits.storageClass === 'STANDARD' ? undefined : (traits.storageClass as StorageClass),
-        ServerSideEncryption: traits.encryption as ServerSideEncryption | undefined,
-        SSEKMSKeyId: traits.kmsKeyId,
-        BucketKeyEnabled: traits.hasBucketKey,
-        WebsiteRedirectLocation: traits.redirectLocation,
+        'x-amz-storage-class': traits.storageClass === 'STANDARD' ? undefined : traits.storageClass,
+        'x-amz-server-side-encryption': traits.encryption,
+        'x-amz-server-side-encryption-aws-kms-key-id': traits.kmsKeyId,
+        'x-amz-server-side-encryption-bucket-key-enabled': traits.hasBucketKey?.toString(),
+        'x-amz-website-redirect-location': traits.redirectLocation,
       },
     );
   }
