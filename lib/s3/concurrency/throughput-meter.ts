@@ -14,6 +14,7 @@ export interface Snapshot {
   readonly ms: number;
   readonly busyMs: number;
   readonly work: number;
+  readonly replies: number;
 }
 
 /** What happened between two moments. */
@@ -21,6 +22,8 @@ export interface Measurement {
   readonly ms: number;
   /** The throughput is in bytes per millisecond. */
   readonly throughput: number;
+  /** This is not finite if no reply has ended. */
+  readonly bytesPerReply: number;
   /** How busy the thread was, from 0 to 1. */
   readonly load: number;
 }
@@ -36,12 +39,14 @@ export class ThroughputMeter {
   }
 
   snapshot(): Snapshot {
-    return { ...this.#clock(), work: this.bytes + this.replies * BYTES_PER_REPLY };
+    return { ...this.#clock(), work: this.bytes + this.replies * BYTES_PER_REPLY, replies: this.replies };
   }
 
   since(snapshot: Snapshot): Measurement {
     const now = this.snapshot();
     const ms = now.ms - snapshot.ms;
-    return { ms, throughput: (now.work - snapshot.work) / ms, load: (now.busyMs - snapshot.busyMs) / ms };
+    const work = now.work - snapshot.work;
+    const bytesPerReply = work / (now.replies - snapshot.replies);
+    return { ms, throughput: work / ms, bytesPerReply, load: (now.busyMs - snapshot.busyMs) / ms };
   }
 }

@@ -80,6 +80,8 @@ export class ConcurrencyTuner {
 
 /** The first steps up are large, so that a short job reaches its best limit in time. */
 const FIRST_STEP = 2;
+/** Replies this small spend their time waiting and hardly fill a network, so their first steps are larger still. */
+const SMALL_REPLIES = { bytes: 32 * 1024, firstStep: 4 };
 const STEP = 1.5;
 /** A higher limit is kept if it multiplies throughput by at least the first number, and a lower one by the second. */
 const MIN_GAIN_UP = 1.1;
@@ -98,7 +100,7 @@ const LONGEST_REST_ROUNDS = 32;
 class HillClimber {
   readonly #lowest: number;
   #rising = true;
-  #step = FIRST_STEP;
+  #isFirstRise = true;
   /** The previous limit and its throughput, which the current trial has to beat. */
   #before: { readonly limit: number; readonly throughput: number } | undefined;
   #restRounds = 1;
@@ -113,6 +115,8 @@ class HillClimber {
     const before = this.#before;
     this.#before = undefined;
     if (!before) return this.#resting-- > 0 ? limit : this.#try(limit, highest, round);
+    // A busy thread hides what a higher limit is worth, and may only be busy with a listing. The limit does no harm.
+    if (this.#rising && round.load >= FULL_CPU) return limit;
     const gain = round.throughput / before.throughput;
     if (!(gain >= (this.#rising ? MIN_GAIN_UP : MIN_GAIN_DOWN))) return this.#turnAt(before.limit);
     this.#restRounds = 1;
@@ -135,13 +139,24 @@ class HillClimber {
     this.#rest();
   }
 
-  #try(limit: number, highest: number, { throughput, load }: Measurement): number {
+  #try(limit: number, highest: number, round: Measurement): number {
+    const { throughput, load } = round;
+    if (this.#rising && load >= FULL_CPU) return limit;
     const next = this.#rising
-      ? Math.min(load < FULL_CPU ? highest : limit, Math.ceil(limit * this.#step))
-      : Math.max(Math.min(this.#lowest, limit), Math.floor(limit / this.#step));
+      ? Math.min(highest, Math.ceil(limit * this.#stepUp(round)))
+      : Math.max(Math.min(this.#lowest, limit), Math.floor(limit / STEP));
+    // Every step up to the highest limit has helped, so a lower one is not worth trying soon.
+    if (next === limit && this.#isFirstRise) this.#restRounds = LONGEST_REST_ROUNDS;
     if (next === limit) return this.#turnAt(limit);
     this.#before = { limit, throughput };
     return next;
+  }
+
+  #stepUp({ bytesPerReply, load }: Measurement): number {
+    if (!this.#isFirstRise) return STEP;
+    const largest = bytesPerReply < SMALL_REPLIES.bytes ? SMALL_REPLIES.firstStep : FIRST_STEP;
+    // A step beyond what the thread can serve would only cost handshakes.
+    return Math.max(FIRST_STEP, Math.min(largest, 1 / load));
   }
 
   #turnAt(limit: number): number {
@@ -152,7 +167,7 @@ class HillClimber {
   }
 
   #rest(): void {
-    this.#step = STEP;
+    this.#isFirstRise = false;
     this.#resting = this.#restRounds;
   }
 }

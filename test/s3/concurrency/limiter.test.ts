@@ -13,6 +13,9 @@ const USUAL = {
   streamBytesPerMs: 80e3,
   networkBytesPerMs: Infinity,
   cpuMsPerRequest: 0,
+  cpuMsPerConnection: 0,
+  /** The share of the thread's time that other work takes, such as listing. */
+  otherLoad: 0,
   servedPerMs: Infinity,
   throttledShare: 0,
   wanted: 600,
@@ -30,10 +33,11 @@ function simulate(t, { concurrency, ...conditions }) {
   const level = new ConcurrencyLimit(concurrency ?? 512, meter, tuner);
   const limiter = new ConcurrencyLimiter(level);
   const flying = new Set();
-  let [rolled, outstanding, sockets] = [0, 0, 0];
+  let [rolled, outstanding, sockets, owedMs] = [0, 0, 0, 0];
   const roll = () => rolls[rolled++ % rolls.length];
   const admit = () => {
     const trips = flying.size < sockets ? 1 : 2;
+    if (trips === 2) owedMs += world.cpuMsPerConnection;
     flying.add({
       at: clock.ms + trips * world.latencyMs * (0.8 + 0.4 * roll()),
       left: world.size * (0.2 + 1.6 * roll()),
@@ -47,7 +51,10 @@ function simulate(t, { concurrency, ...conditions }) {
     clock.ms += STEP_MS;
     const answered = [...flying].filter(({ at }) => at <= clock.ms);
     const share = STEP_MS * Math.min(world.streamBytesPerMs, world.networkBytesPerMs / answered.length);
-    let [busyMs, served] = [0, 0];
+    const paidMs = Math.min(owedMs, STEP_MS * (1 - world.otherLoad));
+    let [busyMs, served] = [paidMs + STEP_MS * world.otherLoad, 0];
+    owedMs -= paidMs;
+    clock.busyMs += busyMs;
     for (const request of answered) {
       meter.bytes += Math.min(share, request.left);
       request.left -= Math.min(share, request.left);
@@ -95,6 +102,19 @@ describe('the level that finds itself', () => {
         return run(8).throughput;
       });
       atLeast(found, 0.9 * best);
+    });
+  }
+
+  for (const cpuMsPerRequest of [0.06, 0.1, 0.2]) {
+    it(`takes at most 5% longer than the best fixed one for a short job, at ${cpuMsPerRequest} ms of CPU an object`, (t) => {
+      const [found, ...fixed] = [undefined, 128, 256, 512].map((concurrency) => {
+        const run = simulate(t, { concurrency, cpuMsPerRequest, cpuMsPerConnection: 2, otherLoad: 0.9 });
+        let seconds = 0.5;
+        run(seconds);
+        while (run(0.02, { otherLoad: 0 }).replies < 50_000) seconds += 0.02;
+        return seconds;
+      });
+      atMost(found, 1.05 * Math.min(...fixed));
     });
   }
 
