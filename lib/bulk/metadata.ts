@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import { setTimeout } from 'node:timers/promises';
 import type { UnavailableKey } from '../listing/span.ts';
 import { explainCode } from '../s3/failure-message.ts';
 import type { ListedObject, ObjectHead, ObjectReader, ObjectRequest } from '../s3/object-reader.ts';
@@ -8,6 +9,9 @@ import { mapStream } from '../support/concurrency.ts';
 
 /** One page leads to a thousand HEADs, so a few requests keep the listing ahead. More would only fill memory. */
 export const LISTING_CONCURRENCY = 8;
+
+/** Results gather for this long, because passing each one on by itself costs more than making it. */
+const GATHER_MS = 5;
 
 export interface ObjectMetadata extends ObjectHead {
   readonly bucket: string;
@@ -36,7 +40,7 @@ export interface MetadataOptions {
  * Yields one result for each entry, in no particular order. It throws only for a failure that would stop every other
  * object too, and first yields the results that were ready.
  */
-export function readMetadata(
+export async function* readMetadata(
   reader: Pick<ObjectReader, 'head' | 'concurrency'>,
   entries: AsyncIterable<Entries> | Iterable<Entries>,
   { bucket, signal }: MetadataOptions,
@@ -46,7 +50,10 @@ export function readMetadata(
     if ('reason' in entry) return Promise.resolve({ bucket, key, reason: entry.reason });
     return describeObject(reader, { bucket, key, listed: entry, signal });
   };
-  return mapStream(batchesOf(entries), () => reader.concurrency, describe);
+  for await (const results of mapStream(batchesOf(entries), () => reader.concurrency, describe)) {
+    yield results;
+    await setTimeout(GATHER_MS);
+  }
 }
 
 export function describeObject(reader: Pick<ObjectReader, 'head'>, request: ObjectRequest): Promise<MetadataResult> {

@@ -12,6 +12,8 @@ export class ConnectionPool implements ConnectionOwner {
   readonly #addresses: AddressRotation;
   /** The most recently used connection comes last. */
   readonly #idle: HttpConnection[] = [];
+  /** A connection that resumes this TLS session need not receive and verify the certificate again. */
+  #session: Buffer | undefined;
 
   constructor(origin: URL, ca: string | undefined, resolver?: Resolver) {
     const secure = origin.protocol === 'https:';
@@ -74,6 +76,12 @@ export class ConnectionPool implements ConnectionOwner {
     const options = { host, port, onread, lookup, autoSelectFamily: true };
     if (!secureContext) return connectTcp(options, onReady);
     const servername = isIP(host) ? undefined : host;
-    return connectTls({ ...options, secureContext, servername } as ConnectionOptions, onReady);
+    return connectTls({ ...options, secureContext, servername, session: this.#session } as ConnectionOptions, onReady)
+      .on('session', (session) => {
+        this.#session = session;
+      })
+      .on('error', () => {
+        this.#session = undefined;
+      });
   }
 }

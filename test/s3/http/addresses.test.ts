@@ -6,6 +6,7 @@ import tls from 'node:tls';
 import { AddressRotation } from '../../../lib/s3/http/address-rotation.ts';
 import { ConnectionPool } from '../../../lib/s3/http/connection-pool.ts';
 import { selfSignedCertificate } from '../../../local/fake-s3/certificate.ts';
+import { listen } from '../support.ts';
 
 const HOST = 'store.test';
 const ADDRESSES = ['127.0.0.1', '127.0.0.2', '127.0.0.3'];
@@ -62,7 +63,22 @@ describe('connections', { skip: process.platform === 'darwin' && 'macOS has one 
 
   it('refuse a certificate for another name', async (t) => {
     const { port } = await serve(t, ADDRESSES);
-    assert.deepEqual(await ask(1, `https://other.test:${port}`, resolver), ['ERR_TLS_CERT_ALTNAME_INVALID']);
+    // The fourth goes to the same server as the first, and must not resume a session that was never verified.
+    assert.deepEqual(
+      await ask(4, `https://other.test:${port}`, resolver),
+      Array(4).fill('ERR_TLS_CERT_ALTNAME_INVALID'),
+    );
+  });
+
+  it('resume the TLS session of an earlier one', async (t) => {
+    const server = tls.createServer(identity, (socket) => {
+      resumed.push(socket.isSessionReused());
+      socket.once('data', () => socket.end('HTTP/1.1 200 OK\r\nconnection: close\r\n\r\n'));
+    });
+    const resumed = [];
+    const { port } = new URL(await listen(t, server));
+    await ask(3, `https://${HOST}:${port}`, async () => answerOf(['127.0.0.1']));
+    assert.deepEqual(resumed, [false, true, true]);
   });
 
   it('pass over addresses that refuse, of either family, without a failure', async (t) => {
