@@ -93,6 +93,13 @@ const FULL_CPU = 0.95;
 const LONGEST_REST_ROUNDS = 32;
 
 /**
+ * Small objects come with long listings. Those keep the thread busy for a while, and hide what a higher limit is worth.
+ */
+function isInconclusive({ bytesPerReply, load }: Measurement): boolean {
+  return load >= FULL_CPU && bytesPerReply < SMALL_REPLIES.bytes;
+}
+
+/**
  * Looks for the lowest limit that gives the full throughput. It tries a step up or down for one round, and continues in
  * that direction while it helps. Otherwise it steps back, waits for some rounds, and tries the other direction. Each
  * failed trial doubles the wait.
@@ -115,8 +122,7 @@ class HillClimber {
     const before = this.#before;
     this.#before = undefined;
     if (!before) return this.#resting-- > 0 ? limit : this.#try(limit, highest, round);
-    // A busy thread hides what a higher limit is worth, and may only be busy with a listing. The limit does no harm.
-    if (this.#rising && round.load >= FULL_CPU) return limit;
+    if (this.#rising && isInconclusive(round)) return limit;
     const gain = round.throughput / before.throughput;
     if (!(gain >= (this.#rising ? MIN_GAIN_UP : MIN_GAIN_DOWN))) return this.#turnAt(before.limit);
     this.#restRounds = 1;
@@ -141,12 +147,12 @@ class HillClimber {
 
   #try(limit: number, highest: number, round: Measurement): number {
     const { throughput, load } = round;
-    if (this.#rising && load >= FULL_CPU) return limit;
+    if (this.#rising && isInconclusive(round)) return limit;
     const next = this.#rising
-      ? Math.min(highest, Math.ceil(limit * this.#stepUp(round)))
+      ? Math.min(load < FULL_CPU ? highest : limit, Math.ceil(limit * this.#stepUp(round)))
       : Math.max(Math.min(this.#lowest, limit), Math.floor(limit / STEP));
     // Every step up to the highest limit has helped, so a lower one is not worth trying soon.
-    if (next === limit && this.#isFirstRise) this.#restRounds = LONGEST_REST_ROUNDS;
+    if (limit === highest && this.#isFirstRise) this.#restRounds = LONGEST_REST_ROUNDS;
     if (next === limit) return this.#turnAt(limit);
     this.#before = { limit, throughput };
     return next;
