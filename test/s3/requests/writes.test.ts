@@ -153,7 +153,7 @@ it('holds a large body back until the store wants it', async (t) => {
   const server = http.createServer().on('checkContinue', (_, response) => sendError(response, 403, 'AccessDenied'));
   const { connection } = await connectOwn(t, await listen(t, server));
   const body = streamed(patterned(3e7));
-  await assert.rejects(put(connection, { body }), { kind: 'denied' });
+  await assert.rejects(connection.request({ operation: 'PutObject', ...object, body }), { kind: 'denied' });
   assert.ok(body.sent < 1e6, `${body.sent} bytes`);
 });
 
