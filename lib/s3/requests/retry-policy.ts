@@ -1,5 +1,6 @@
 // Decides when a failed request is tried again: at once with corrected settings, after a pause, or not at all.
 //
+import { isMainThread } from 'node:worker_threads';
 import { isRegionName } from '../config/configuration.ts';
 import type { AwsCredentials } from '../config/credentials.ts';
 import { BAD_CREDENTIALS, EXPIRED_CREDENTIALS, type Failure, isUnreachable } from '../failure.ts';
@@ -57,7 +58,8 @@ export function correctSettings(routes: Routes, bucket: string, settings: Attemp
 
 /** An endpoint that has never answered is more likely mistyped than down, and is not worth all the retries. */
 export function neverAnswers(route: Route, failure: Failure, failures: number, waitedMs: number): boolean {
-  if (route.answered) return false;
+  // A hashing thread starts only after the main thread was answered, and the store may be busy with that one's requests.
+  if (route.answered || !isMainThread) return false;
   if (isUnreachable(failure)) return failures >= ATTEMPTS_TO_CONNECT || waitedMs > MAX_CONNECT_MS;
   return failure.code === 'Timeout' && failures >= ATTEMPTS_TO_CONNECT && waitedMs > MAX_FIRST_ANSWER_MS;
 }

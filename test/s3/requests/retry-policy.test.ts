@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
 import { describe, it } from 'node:test';
-import { backOffMs } from '../../../lib/s3/requests/retry-policy.ts';
+import { Worker } from 'node:worker_threads';
+import { backOffMs, neverAnswers } from '../../../lib/s3/requests/retry-policy.ts';
 import { AdaptiveTimeouts, SharedTimer } from '../../../lib/s3/requests/timeouts.ts';
 import { sendError } from '../../helpers/fake-s3.ts';
 import { bucket, onBothTransports } from '../support.ts';
@@ -53,4 +55,13 @@ onBothTransports('under sustained 503', ({ setUp }) => {
     await Promise.all(repeat(100, head));
     assert.ok(reader.concurrency >= 10);
   });
+});
+
+it('gives a worker thread all its retries to reach a store that is slow to accept', async (t) => {
+  const source = `import(${JSON.stringify(import.meta.resolve('../../../lib/s3/requests/retry-policy.ts'))}).then((policy) =>
+    require('node:worker_threads').parentPort.postMessage(policy.neverAnswers({}, { code: 'ConnectTimeout' }, 2, 9000)))`;
+  const worker = new Worker(source, { eval: true });
+  t.after(() => worker.terminate());
+  const [givesUp] = await once(worker, 'message');
+  assert.deepEqual([neverAnswers({}, { code: 'ConnectTimeout' }, 2, 9000), givesUp], [true, false]);
 });
