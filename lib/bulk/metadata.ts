@@ -11,7 +11,7 @@ import { mapStream } from '../support/concurrency.ts';
 export const LISTING_CONCURRENCY = 8;
 
 /** Results gather for this long, because passing each one on by itself costs more than making it. */
-const GATHER_MS = 5;
+const GATHER_MS = 20;
 
 export interface ObjectMetadata extends ObjectHead {
   readonly bucket: string;
