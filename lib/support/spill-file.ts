@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { closeSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs';
 import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -15,12 +16,55 @@ export function tempFileError(cause: unknown): BucketsumError {
   return new BucketsumError(`${fault}, or name another with TMPDIR.`, { cause });
 }
 
+function tempPath(): string {
+  return join(tmpdir(), `bucketsum-${randomUUID()}.tmp`);
+}
+
 /** The file is unlinked at once, so that the system frees it however the process ends. */
 export async function openUnlinkedTempFile(): Promise<FileHandle> {
-  const path = join(tmpdir(), `bucketsum-${randomUUID()}.tmp`);
+  const path = tempPath();
   const handle = await open(path, 'wx+', 0o600);
   await unlink(path);
   return handle;
+}
+
+/** Keeps bytes in an unlinked temporary file, which is created at the first write. Its calls block. */
+export class ByteFile {
+  #descriptor: number | undefined;
+  #end = 0;
+
+  get end(): number {
+    return this.#end;
+  }
+
+  append(bytes: Buffer): void {
+    try {
+      if (this.#descriptor === undefined) {
+        const path = tempPath();
+        this.#descriptor = openSync(path, 'wx+', 0o600);
+        unlinkSync(path);
+      }
+      writeFileSync(this.#descriptor, bytes);
+    } catch (error) {
+      throw tempFileError(error);
+    }
+    this.#end += bytes.length;
+  }
+
+  /** Fills `into` with the bytes from `position` on. */
+  read(into: Buffer, position: number): void {
+    try {
+      const length = readSync(this.#descriptor ?? -1, into, 0, into.length, position);
+      if (length !== into.length) throw new Error('a file was cut short');
+    } catch (error) {
+      throw tempFileError(error);
+    }
+  }
+
+  close(): void {
+    if (this.#descriptor !== undefined) closeSync(this.#descriptor);
+    this.#descriptor = undefined;
+  }
 }
 
 /** Keeps JSON values in a temporary file, which is created at the first flush. Only one caller may write at a time. */

@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import fc from 'fast-check';
+import { compareKeys } from '../../lib/keys/order.ts';
 import { findDuplicates } from '../../lib/reports/duplicates/find-duplicates.ts';
 import {
   addToRanking,
@@ -48,7 +51,7 @@ test('gives what replaying the scans from oldest to newest gives', async () => {
 });
 
 test('groups of any size come whole, in consecutive slices, most reclaimable bytes first', async () => {
-  const counts = [50_000, 65, 64, 33, 32, 2];
+  const counts = [50_000, 1100, 1000, 65, 64, 33, 32, 2];
   const rows = counts.flatMap((count) =>
     Array.from({ length: count }, (_, at) => ({ ...hashedRow(`${count}/${1e6 + at}`, `${count}`), size: 7 })),
   );
@@ -61,6 +64,51 @@ test('groups of any size come whole, in consecutive slices, most reclaimable byt
     rows.map(({ key }) => key),
   );
   assert.ok(slices.every(({ members }) => members.length > 0 && members.length <= 32));
+});
+
+test('digests that begin alike, and one digest with two sizes, are told apart', async () => {
+  const digest = fc
+    .tuple(fc.constantFrom('0', 'a', 'f'), fc.constantFrom('0', '9'))
+    .map(([first, last]) => first.repeat(63) + last);
+  const row = fc.record({
+    key: fc.string({ unit: fc.constantFrom('a', 'b', ',', '"', '\n', '😀'), minLength: 1 }),
+    sha256: digest,
+    size: fc.constantFrom(1, 1, 1, 10, 2 ** 48),
+    etag: fc.constantFrom('', 'e', '"e,"'),
+    lastModified: fc.constantFrom('', '2020-01-01T00:00:00.000Z', '2021-01-01T00:00:00.000Z'),
+    versionId: fc.constantFrom('', 'v'),
+  });
+  const property = fc.asyncProperty(
+    fc.uniqueArray(row, { selector: ({ key }) => key, maxLength: 15 }),
+    async (rows) => {
+      const ordered = rows.toSorted((a, b) => compareKeys(a.lastModified, b.lastModified) || compareKeys(a.key, b.key));
+      const expected = [...Map.groupBy(ordered, ({ sha256, size }) => `${sha256} ${size}`).values()]
+        .filter((group) => group.length > 1)
+        .sort(
+          (a, b) =>
+            b[0].size * (b.length - 1) - a[0].size * (a.length - 1) ||
+            compareKeys(a[0].sha256, b[0].sha256) ||
+            a[0].size - b[0].size,
+        )
+        .map((group) => group.map((member) => ({ ...member, bucket: 'data' })));
+      const found = await slicesIn([writeScan(rows)]);
+      assert.deepEqual(
+        found.map(({ sha256, size, members }) => members.map((member) => ({ ...member, sha256, size }))),
+        expected,
+      );
+    },
+  );
+  await fc.assert(property, { seed: 1, numRuns: 200 });
+});
+
+test('the manifest decides which bucket the rows are of', async () => {
+  const scan = writeScan([hashedRow('a', 'x'), hashedRow('b', 'x')]);
+  const path = join(scan, 'manifest.json');
+  writeFileSync(path, readFileSync(path, 'utf8').replace('"bucket": "data"', '"bucket": "dat"'));
+  assert.deepEqual(
+    (await slicesIn([scan]))[0].members.map(({ bucket }) => bucket),
+    ['dat', 'dat'],
+  );
 });
 
 test('the oldest member comes first, and then keys decide', async () => {

@@ -1,12 +1,14 @@
 import { compareKeys } from '../../keys/order.ts';
 import { type Coverage, observedAtOf } from '../../scan/format/manifest.ts';
-import { type HashedRow, isHashed, type Row } from '../../scan/format/rows.ts';
+import { formatHashed, type HashedRow, isHashed, parseHashed, type Row } from '../../scan/format/rows.ts';
 import type { Scan } from '../../scan/open-scan.ts';
+import { csvField } from '../../support/csv.ts';
 import { mergeSorted } from '../../support/external-sort.ts';
 
-export interface BucketRows {
+export interface BucketPart {
   readonly bucket: string;
-  readonly rows: readonly HashedRow[];
+  /** Rows in the format of a part. */
+  readonly part: Buffer;
 }
 
 interface Observation {
@@ -80,12 +82,30 @@ export function currentRows(scans: readonly Scan[]): AsyncIterable<Row[]> {
   return only && !another && only.manifest.hashed === only.manifest.objects ? only.hashedRows() : newestRows(scans);
 }
 
+function formatPart(bucket: string, rows: readonly Row[]): Buffer {
+  return Buffer.from(rows.map((row) => (isHashed(row) ? `${formatHashed(bucket, row)}\n` : '')).join(''));
+}
+
 /** Yields each object once, by bucket and key, unless its newest observation says that it has no digest or is gone. */
-export async function* currentObjects(scans: readonly Scan[]): AsyncGenerator<BucketRows> {
+export async function* currentParts(scans: readonly Scan[]): AsyncGenerator<BucketPart> {
   for (const [bucket, own] of scansByBucket(scans)) {
-    const batches: AsyncIterable<Row[]> = own.length === 1 && own[0] ? own[0].hashedRows() : newestRows(own);
-    for await (const rows of batches) yield { bucket, rows: rows.filter(isHashed) };
+    const [only, another] = own;
+    if (!only || another) {
+      for await (const rows of newestRows(own)) yield { bucket, part: formatPart(bucket, rows) };
+      continue;
+    }
+    const start = `${csvField(bucket)},`;
+    for await (const part of only.readFiles('parts')) {
+      // The manifest decides which bucket a scan is of, even if its rows name another.
+      const agrees = part.toString('utf8', 0, start.length) === start;
+      yield { bucket, part: agrees ? part : formatPart(bucket, parseHashed(part)) };
+    }
   }
+}
+
+/** Yields the same objects as `currentParts`, parsed. */
+export async function* currentObjects(scans: readonly Scan[]): AsyncGenerator<{ bucket: string; rows: HashedRow[] }> {
+  for await (const { bucket, part } of currentParts(scans)) yield { bucket, rows: parseHashed(part) };
 }
 
 export function bucketsOf(scans: readonly Scan[]): string[] {

@@ -13,13 +13,22 @@ export interface TextFormat<M> {
 
 export type TextFormats<M> = Readonly<Record<'table' | 'jsonl' | 'csv', TextFormat<M>>>;
 
+/** Nearly all text has this form, which needs neither quotes nor a mark. */
+const PLAIN_CELL = /^\w[^",;\t\r\n]*$/;
+
+function cellOf(text: string): string {
+  return PLAIN_CELL.test(text) ? text : spreadsheetLine([text]).slice(0, -1);
+}
+
 export const CSV_HEADER = 'sha256,size,copies,reclaimable_bytes,bucket,key,last_modified\n';
 
 export function csvLines(slice: GroupSlice): string {
-  const group = [slice.sha256, slice.size, slice.copies, reclaimableBytes(slice)];
-  return slice.members
-    .map(({ bucket, key, lastModified }) => spreadsheetLine([...group, bucket, key, lastModified]))
-    .join('');
+  const group = `${slice.sha256},${slice.size},${slice.copies},${reclaimableBytes(slice)}`;
+  let lines = '';
+  for (const { bucket, key, lastModified } of slice.members) {
+    lines += `${group},${cellOf(bucket)},${cellOf(key)},${cellOf(lastModified)}\n`;
+  }
+  return lines;
 }
 
 function jsonLines({ sha256, size, copies, members }: GroupSlice): string {

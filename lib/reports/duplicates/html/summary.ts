@@ -45,7 +45,8 @@ function addGroups<M>(
     if (slice.offset > 0) continue;
     const members = slice.members.slice(0, limits.members);
     keyCharacters += sum(members, (member) => keyOf(member).length);
-    groups = [...groups, { ...slice, members }];
+    // The copy keeps the text of the other members out of memory.
+    groups = [...groups, structuredClone({ ...slice, members })];
   }
   return { totals: addToTotals(summary.totals, slices), groups, keyCharacters };
 }
