@@ -2,9 +2,10 @@ import { compareKeys } from '../../../keys/order.ts';
 import { findDuplicates } from '../../../reports/duplicates/find-duplicates.ts';
 import type { Member } from '../../../reports/duplicates/groups.ts';
 import type { Scan } from '../../../scan/open-scan.ts';
+import { inChunksOf } from '../../../support/collections.ts';
 import { mapConcurrently } from '../../../support/concurrency.ts';
 import { holdsNul } from '../../../support/csv.ts';
-import { externalSort } from '../../../support/external-sort.ts';
+import { ExternalSorter } from '../../../support/external-sort.ts';
 import type { ProgressCounters } from '../../../support/progress.ts';
 import { compareSafety, type RiskProfile } from '../keeper-safety.ts';
 import type { OwnFiles } from './own-files.ts';
@@ -77,7 +78,13 @@ function canBePlanned({ etag, key }: Member): boolean {
   return etag !== '' && !holdsNul(key);
 }
 
-async function* scored(scans: readonly Scan[], options: RankOptions): AsyncGenerator<RankedCopy[]> {
+interface ScoredCopies {
+  readonly copies: RankedCopy[];
+  /** No group goes on in the next copies. */
+  readonly endsGroup: boolean;
+}
+
+async function* scored(scans: readonly Scan[], options: RankOptions): AsyncGenerator<ScoredCopies> {
   const { keep, isProtected, columnsNaming, ownFiles, isInScope, onLeftOut, profileOf, minSize, progress, signal } =
     options;
   const isCandidate = (member: Member): boolean => {
@@ -107,14 +114,33 @@ async function* scored(scans: readonly Scan[], options: RankOptions): AsyncGener
         return { group, sha256, size, ...rank, copy };
       });
     });
-    yield await mapConcurrently(copies, PARALLEL_HEADS, async (ranked) => ({
+    const profiled = await mapConcurrently(copies, PARALLEL_HEADS, async (ranked) => ({
       ...ranked,
       profile: await profileOf?.(ranked.copy),
     }));
+    const last = slices.at(-1);
+    if (last) yield { copies: profiled, endsGroup: last.offset + last.members.length === last.copies };
   }
 }
 
 /** Yields every duplicate. The groups with the most reclaimable bytes come first, and in each group the best keeper. */
-export function rankCopies(scans: readonly Scan[], options: RankOptions): AsyncIterable<RankedCopy[]> {
-  return externalSort<RankedCopy>(scored(scans, options), { compare: compareRanks, signal: options.signal });
+export async function* rankCopies(scans: readonly Scan[], options: RankOptions): AsyncGenerator<RankedCopy[]> {
+  // The groups are in order already, so only one that comes in several pieces may have to be sorted on disk.
+  let pieces: ExternalSorter<RankedCopy> | undefined;
+  try {
+    for await (const { copies, endsGroup } of scored(scans, options)) {
+      if (endsGroup && !pieces) {
+        yield copies.sort(compareRanks);
+        continue;
+      }
+      pieces ??= new ExternalSorter({ compare: compareRanks, signal: options.signal });
+      await pieces.add(copies);
+      if (!endsGroup) continue;
+      yield* inChunksOf(PARALLEL_HEADS, pieces.sorted());
+      await pieces.close();
+      pieces = undefined;
+    }
+  } finally {
+    await pieces?.close();
+  }
 }
