@@ -58,7 +58,7 @@ test('--folders names each copy of a folder, in every format', async () => {
     (await print('--format', 'csv')).stdout,
     "group,bucket,prefix,objects,size\n1,data,photos/,2,40000000000\n1,data,'=old copy/,2,40000000000\n",
   );
-  assert.match((await print('--format', 'html')).stdout, /1 folder is a copy of another/);
+  assert.match((await print('--format', 'html', '--min-size', '30GB')).stdout, /1 folder is a copy of another/);
   assert.equal((await print('--min-size', '41GB')).stdout, 'No identical folders found.\n');
 });
 

@@ -41,6 +41,7 @@ dl .card:first-child dt + dd { color: var(--accent); }
 #identical .row { grid-template-columns: minmax(0, 1fr) 6rem 6rem; align-items: baseline; }
 #identical li.row { padding-block: .55rem; }
 #identical li + li, #identical details, #identical details li { border-top: 1px solid var(--line); }
+#identical li p + p { margin-top: .3rem; }
 #identical .key { font-weight: 600; }
 #identical .key > span { font-weight: 400; }
 #identical summary { padding: .55rem 1rem; color: var(--accent); font-size: .875rem; }

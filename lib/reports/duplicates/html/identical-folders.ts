@@ -35,7 +35,7 @@ function scope(scans: readonly Scan[], folders: GroupSummary<FolderMember> | und
   if (totals.groups === 0) return html`No identical folders found.`;
   const copies = countOf(totals.copies - totals.groups, 'folder is a copy', 'folders are copies');
   const shown = html` Shown: ${formatCount(groups.length)} of ${countOf(totals.groups, 'group')}. <code>bucketsum dupes --folders --format csv</code> lists them all.`;
-  return html`${copies} of another, with the same names and contents throughout. That is ${formatBytes(totals.reclaimableBytes)} of the reclaimable bytes.${groups.length < totals.groups && shown}`;
+  return html`${copies} of another, with the same names and contents throughout. The copies take ${formatBytes(totals.reclaimableBytes)}.${groups.length < totals.groups && shown}`;
 }
 
 export function identicalFolders(scans: readonly Scan[], folders: GroupSummary<FolderMember> | undefined): Markup {

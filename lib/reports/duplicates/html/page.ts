@@ -72,6 +72,8 @@ function freedSpace(pruning: PruneTotals): Markup {
 }
 
 function findings({ scans, totals, pruning, groups, ranking, folders }: PageContents): Markup {
+  // With a least size, folders can be large enough although none of their objects is.
+  if (totals.groups === 0 && folders?.groups.length) return identicalFolders(scans, folders);
   if (totals.groups === 0) return html`<p class="card empty">No duplicates found.</p>`;
   const reclaimable = { bytes: totals.reclaimableBytes, copies: totals.copies - totals.groups };
   const { heaviest, count } = finishRanking(ranking);
