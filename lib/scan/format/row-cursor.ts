@@ -1,5 +1,5 @@
 import { parseExactCsv } from '../../support/csv.ts';
-import type { HashedRow } from './rows.ts';
+import { type HashedRow, hashedRowOf } from './rows.ts';
 
 const [LINE_BREAK, QUOTE, COMMA, ZERO] = [0x0a, 0x22, 0x2c, 0x30];
 /** A digest is written as `\x` and 64 hex digits. */
@@ -68,17 +68,7 @@ export interface BucketRow extends HashedRow {
 /** Parses rows in the format of a part. Without quotes, cutting at each comma is cheaper than splitting. */
 export function parseBucketRows(text: string): BucketRow[] {
   if (text.includes('"')) {
-    return parseExactCsv(text).map(
-      ([bucket = '', key = '', digest = '', size, etag = '', lastModified = '', versionId = '']) => ({
-        bucket,
-        key,
-        sha256: digest.slice(2),
-        size: Number(size),
-        etag,
-        lastModified,
-        versionId,
-      }),
-    );
+    return parseExactCsv(text).map((fields) => ({ bucket: fields[0] ?? '', ...hashedRowOf(fields) }));
   }
   const rows: BucketRow[] = [];
   let at = 0;
