@@ -20,7 +20,7 @@ jobs:
         with:
           node-version: 24
           cache: npm
-      # Without micromamba, the tests on MinIO and SeaweedFS are skipped.
+      # Without micromamba, the tests on MinIO, SeaweedFS and moto are skipped.
       - uses: mamba-org/setup-micromamba@v2
         with:
           init-shell: none

@@ -18,21 +18,21 @@ export async function freePorts(count: number): Promise<number[]> {
   return ports;
 }
 
-function findOnPath(name: string): string {
+function findOnPath(name: string, installer: string): string {
   const path = (process.env.PATH ?? '')
     .split(delimiter)
     .map((folder) => join(folder, name))
     .find(existsSync);
   if (path) return path;
-  throw new Error(`${name} is not on the PATH. To install it, run: PATH="$(bash test/stores/install.sh):$PATH"`);
+  throw new Error(`${name} is not on the PATH. To install it, run: PATH="$(bash ${installer}):$PATH"`);
 }
 
 /**
  * Starts a server in a temporary folder, and waits until `check` resolves. Returns a function that stops it.
  * The server inherits no environment, so no setting of the developer's can point it at anything else.
  */
-export async function startProgram(name: string, { args, env, check }) {
-  const command = [join(import.meta.dirname, 'supervisor.ts'), findOnPath(name), ...args];
+export async function startProgram(name: string, { args, env, check, installer = 'test/stores/install.sh' }) {
+  const command = [join(import.meta.dirname, 'supervisor.ts'), findOnPath(name, installer), ...args];
   const folder = mkdtempSync(join(tmpdir(), `bucketsum-${name}-`));
   // In a process group of its own, the supervisor outlives a signal that kills the tests.
   const options = { cwd: folder, env: { HOME: folder, TMPDIR: folder, ...env }, detached: true };
