@@ -36,6 +36,10 @@ function uuid(random: Random): string {
   return [8, 4, 4, 4, 12].map((length) => spell(random, HEX, length)).join('-');
 }
 
+function hangul(random: Random): string {
+  return `자료/${String.fromCharCode(...Array.from({ length: 5 }, () => 0xac00 + below(random, 11_172)))}`;
+}
+
 function wordFor(seed: number): string {
   const random = seededRandom(seed);
   return spell(random, SYLLABLES, 2 + below(random, 3));
@@ -76,7 +80,7 @@ const PLAIN_LAYOUTS = {
   },
   'file-tree': (random) => `${pathOfWords(random, 2 + below(random, 5), 14)}/${wordFor(below(random, 1e9))}.txt`,
   words: (random) => `wiki/${wordFor(below(random, 1e9))}_${wordFor(below(random, 1e9))}`,
-  hangul: (random) => `자료/${String.fromCharCode(...Array.from({ length: 5 }, () => 0xac00 + below(random, 11_172)))}`,
+  hangul,
   'long-prefix': (random) => `${'company/division/archive-v2/'.repeat(8)}${spell(random, HEX, 16)}`,
   'mail-addresses': (random) =>
     `inbox/${wordFor(zipf(random, 900))}.${wordFor(below(random, 300))}@${wordFor(zipf(random, 50))}.com/${below(random, 1e6)}.eml`,
@@ -86,6 +90,11 @@ const PLAIN_LAYOUTS = {
     `sales/country=${wordFor(zipf(random, 40)).toUpperCase()}/day=${isoAt(random() ** 0.3, 900).slice(0, 10)}/part-${padded(below(random, 200), 5)}-${spell(random, HEX, 8)}.parquet`,
   'giants-and-dwarfs': (random) =>
     `Shared Files/${spell(seededRandom(below(random, random() < 0.7 ? 3 : 50_000)), BASE64.slice(0, 62), 8)}/IMG ${below(random, 1e8)}.jpg`,
+  'encoded-folder': (random) => `Shared%20Files/${uuid(random)}`,
+  'encoded-urls': (random) =>
+    `cache/${encodeURIComponent(`https://${wordFor(zipf(random, 5000))}.com/item?id=${below(random, 1e9)}`)}`,
+  'encoded-times': (_, i, n) => encodeURIComponent(`audit/${isoAt(i / n, 200)}.json`),
+  'encoded-hangul': (random) => encodeURI(hangul(random)),
 } satisfies Record<string, Layout>;
 
 const MIXED: readonly Layout[] = [

@@ -19,12 +19,16 @@ export interface CursorOptions {
   readonly after: string;
   /** Set this for a store that ignores start-after. */
   readonly tokensOnly?: boolean;
+  /** The store is known to decode start-after only once. */
+  readonly decodesOnce?: boolean;
 }
 
 /**
  * Some stores decode start-after twice. A key with a percent escape then means another key, and keys may be skipped.
  */
 const PERCENT_ESCAPE = /%[\da-f]{2}/i;
+/** Under a prefix that ends like this, a second decoding moves some starts back and others forward. */
+const ENDS_IN_ESCAPED_PERCENT = /%(25)+2?$/;
 
 /** Pages forward through a prefix, and turns the replies into pages that can be trusted. */
 export class Cursor {
@@ -101,9 +105,11 @@ export class Cursor {
    */
   #startAtPosition(): void {
     const { position } = this;
-    const isInKey = PERCENT_ESCAPE.test(position.slice(Math.max(0, this.#options.prefix.length - 2)));
-    if (!PERCENT_ESCAPE.test(position)) this.#proof = 'none';
-    else this.#proof = isInKey && position !== this.#options.prefix ? 'overlap' : 'any-key';
+    const { prefix, decodesOnce } = this.#options;
+    const isInKey =
+      PERCENT_ESCAPE.test(position.slice(Math.max(0, prefix.length - 2))) || ENDS_IN_ESCAPED_PERCENT.test(prefix);
+    if (decodesOnce || !PERCENT_ESCAPE.test(position)) this.#proof = 'none';
+    else this.#proof = isInKey && position !== prefix ? 'overlap' : 'any-key';
     this.#start(this.#proof === 'overlap' ? position.replace(/.$/su, '') : position);
   }
 

@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import type { KeyRange } from '../keys/ranges.ts';
 import type { ListPage, ObjectReader } from '../s3/object-reader.ts';
 import { Cursor } from './cursor.ts';
+import { DecodingCheck } from './decoding-check.ts';
 import { type Gap, Gaps } from './gaps.ts';
 import type { Span, SpanSource } from './span.ts';
 import { GapEstimator } from './split/gap-estimator.ts';
@@ -36,6 +37,7 @@ export interface ListingOptions {
 export class ParallelLister {
   readonly gaps: Gaps;
   readonly estimator = new GapEstimator();
+  readonly decoding: DecodingCheck;
   readonly #reader: Pick<ObjectReader, 'list'>;
   readonly #options: ListingOptions;
   readonly #concurrency: number;
@@ -61,7 +63,8 @@ export class ParallelLister {
     this.#options = options;
     this.#concurrency = Math.max(1, options.concurrency ?? DEFAULT_CONCURRENCY);
     this.gaps = new Gaps(ranges);
-    this.#splitter = new RangeSplitter(this.gaps, this.estimator, this.#concurrency);
+    this.decoding = new DecodingCheck(reader);
+    this.#splitter = new RangeSplitter(this.gaps, this.estimator, this.decoding, this.#concurrency);
     setMaxListeners(0, this.#cancel.signal);
   }
 
@@ -112,13 +115,26 @@ export class ParallelLister {
     const idleWorkers = (): number =>
       Math.min(this.#requestsLeft, this.#concurrency - this.#inFlight - this.#ready.length);
     const { all } = this.gaps;
+    let awaitsCheck = false;
     for (const [i, gap] of all.entries()) {
       if (idleWorkers() <= 0) return;
       const waitsItsTurn = this.#tokensOnly && all[i - 1]?.prefix === gap.prefix;
-      if (!gap.busy && !waitsItsTurn) void this.#fetch(gap);
+      if (gap.busy || waitsItsTurn) continue;
+      if (!this.#tokensOnly) void this.#checkDecoding(gap);
+      if (this.decoding.isPending(gap.prefix)) awaitsCheck = true;
+      else void this.#fetch(gap);
     }
-    if (this.#tokensOnly || idleWorkers() <= 0) return;
+    if (this.#tokensOnly || awaitsCheck || idleWorkers() <= 0) return;
     for (const gap of this.#splitter.cut(idleWorkers())) void this.#fetch(gap);
+  }
+
+  async #checkDecoding(gap: Gap): Promise<void> {
+    const check = this.decoding.startIfDue(gap, { bucket: this.#options.bucket, signal: this.#cancel.signal });
+    if (!check) return;
+    this.#inFlight++;
+    await check;
+    this.#inFlight--;
+    this.#wake();
   }
 
   async #fetch(gap: Gap): Promise<void> {
@@ -147,7 +163,14 @@ export class ParallelLister {
   #cursorFor({ prefix, after, cursor }: Gap): Cursor {
     const tokensOnly = this.#tokensOnly;
     if (cursor && (tokensOnly || cursor.position === after)) return cursor;
-    return new Cursor({ bucket: this.#options.bucket, prefix, after: tokensOnly ? '' : after, tokensOnly });
+    const decodesOnce = this.decoding.decodesOnce(prefix);
+    return new Cursor({
+      bucket: this.#options.bucket,
+      prefix,
+      after: tokensOnly ? '' : after,
+      tokensOnly,
+      decodesOnce,
+    });
   }
 
   #receive(gap: Gap, cursor: Cursor, reply: ListPage): void {

@@ -34,22 +34,26 @@ interface SizedRange {
  * hundred requests or a few seconds, and relies on the lister's forecasts for the rest.
  */
 export async function probeRanges(reader: Pick<ObjectReader, 'list'>, options: ProbeOptions): Promise<KeyRange[]> {
-  const sized = (await sampleRanges(reader, options)).sort((a, b) => compareRanges(a.range, b.range));
+  const listing = new ParallelLister(
+    reader,
+    { bucket: options.bucket, concurrency: CONCURRENCY },
+    options.ranges,
+    MAX_REQUESTS,
+  );
+  const sized = (await sample(listing, options.signal)).sort((a, b) => compareRanges(a.range, b.range));
   const keysPerRange = Math.max(MIN_KEYS_PER_RANGE, keysIn(sized) / options.count);
   const ranges = options.ranges.toSorted(compareRanges);
   const starts = ranges.map((range) => countLeading(sized, (piece) => compareRanges(piece.range, range) < 0));
-  return ranges.flatMap((range, i) => split(range, sized.slice(starts[i], starts[i + 1]), keysPerRange));
+  return ranges.flatMap((range, i) =>
+    split(range, sized.slice(starts[i], starts[i + 1]), keysPerRange, listing.decoding.decodesOnce(range.prefix)),
+  );
 }
 
 function keysIn(sized: readonly SizedRange[]): number {
   return sized.reduce((sum, { keys }) => sum + keys, 0);
 }
 
-async function sampleRanges(
-  reader: Pick<ObjectReader, 'list'>,
-  { bucket, ranges, signal }: ProbeOptions,
-): Promise<SizedRange[]> {
-  const listing = new ParallelLister(reader, { bucket, concurrency: CONCURRENCY }, ranges, MAX_REQUESTS);
+async function sample(listing: ParallelLister, signal: AbortSignal | undefined): Promise<SizedRange[]> {
   const counted: SizedRange[] = [];
   const timer = setTimeout(() => listing.stop(), MAX_MILLISECONDS);
   try {
@@ -77,7 +81,7 @@ function estimated({ gaps, estimator }: ParallelLister): SizedRange[] {
   });
 }
 
-function split(range: KeyRange, sized: readonly SizedRange[], keysPerRange: number): KeyRange[] {
+function split(range: KeyRange, sized: readonly SizedRange[], keysPerRange: number, keepsPercent: boolean): KeyRange[] {
   const total = keysIn(sized);
   const count = Math.min(Math.round(total / keysPerRange), Math.floor(total / MIN_KEYS_PER_RANGE));
   const points: (Bytes | undefined)[] = [];
@@ -87,6 +91,6 @@ function split(range: KeyRange, sized: readonly SizedRange[], keysPerRange: numb
     while (points.length < count - 1 && nextCut() <= passed + keys) points.push(pointAt((nextCut() - passed) / keys));
     passed += keys;
   }
-  const cuts = cutPointsIn(range, points);
+  const cuts = cutPointsIn(range, points, keepsPercent);
   return [range.after, ...cuts].map((after, i) => rangeOf({ ...range, after, upTo: cuts[i] ?? range.upTo }));
 }

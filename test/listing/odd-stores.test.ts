@@ -4,7 +4,8 @@ import fc from 'fast-check';
 import { keysOf, LAYOUTS } from '../../bench/key-layouts.ts';
 import { compareKeys } from '../../lib/keys/order.ts';
 import { listSerially } from '../../lib/listing/cursor.ts';
-import { inByteOrder, listed, oddStore } from './listed.ts';
+import { probeRanges } from '../../lib/listing/probe.ts';
+import { inByteOrder, listed, oddStore, WHOLE_BUCKET } from './listed.ts';
 
 const keys = keysOf(LAYOUTS.uuid, 5000);
 const options = { pageSize: 50 };
@@ -116,25 +117,38 @@ test('goes on with start-after when a truncated page has no token, and fails if 
   );
 });
 
+function decodedIfValid(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+const SECOND_DECODINGS = {
+  'decodes ASCII escapes again': (text) => text.replace(/%[0-7][\da-f]/gi, decodeURIComponent),
+  'also reads a plus as a space': (text) => text.replace(/%[0-7][\da-f]/gi, decodeURIComponent).replaceAll('+', ' '),
+  'decodes all escapes again, unless one is malformed': decodedIfValid,
+};
+
 test('loses no key from any start, whether a store decodes start-after once or twice', async () => {
-  const twice = (text) => text?.replace(/%([0-7][\da-f])/gi, decodeURIComponent).replaceAll('+', ' ');
   const name = fc.string({
-    unit: fc.constantFrom('%25', '%7A', '%20', '%', '+', '/', '2', 'a', 'z'),
+    unit: fc.constantFrom('%25', '%7A', '%20', '%C3%A9', '%', '+', '/', '2', 'a', 'z'),
     minLength: 1,
     maxLength: 5,
   });
   const world = [
-    fc.constantFrom('', 'p/', 'p%25/', 'p%20'),
+    fc.constantFrom('', 'p/', 'p%25/', 'p%20', 'p%25', 'p%20/', 'p%251/', 'p+/', 'p%/', 'p%'),
     fc.array(name, { maxLength: 60, size: 'max' }),
     name,
     fc.boolean(),
-    fc.boolean(),
+    fc.constantFrom(String, ...Object.values(SECOND_DECODINGS)),
   ];
-  const property = fc.asyncProperty(...world, async (prefix, names, start, startExists, decodesTwice) => {
+  const property = fc.asyncProperty(...world, async (prefix, names, start, startExists, decode) => {
     const after = prefix + start;
     const all = inByteOrder([...names.map((rest) => prefix + rest), ...(startExists ? [after] : []), 'zz']);
     const store = oddStore(all, (request, honest) =>
-      honest({ ...request, pageSize: 4, startAfter: decodesTwice ? twice(request.startAfter) : request.startAfter }),
+      honest({ ...request, pageSize: 4, startAfter: decode(request.startAfter ?? '') }),
     );
     const expected = all.filter((key) => key.startsWith(prefix) && compareKeys(key, after) > 0);
     assert.deepEqual((await listed(store, { pageSize: 4 }, [{ prefix, after }])).keys, expected);
@@ -144,7 +158,7 @@ test('loses no key from any start, whether a store decodes start-after once or t
       expected,
     );
   });
-  await fc.assert(property, { seed: 1, numRuns: 600 });
+  await fc.assert(property, { seed: 1, numRuns: 1500 });
 });
 
 test('stays parallel below a prefix that holds an escape, and resumes among such keys without starting over', async () => {
@@ -154,7 +168,52 @@ test('stays parallel below a prefix that holds an escape, and resumes among such
   assert.ok(store.rounds < PAGES / 5, `${store.rounds} rounds`);
   store.requests = 0;
   assert.deepEqual((await listed(store, options, [{ prefix: '', after: escaped.at(-10) }])).keys, escaped.slice(-9));
-  assert.equal(store.requests, 1);
+  assert.equal(store.requests, 2);
+});
+
+const escapedLayouts = Object.keys(LAYOUTS).filter((name) => name.startsWith('encoded-'));
+
+for (const name of escapedLayouts) {
+  test(`lists ${name} in parallel, also from the ranges of a probe`, async () => {
+    const escaped = keysOf(LAYOUTS[name], 20_000);
+    const store = oddStore(escaped, (request, honest) => honest(request));
+    assert.deepEqual((await listed(store, { pageSize: 100 })).keys, escaped);
+    assert.ok(store.rounds < 20, `${store.rounds} rounds`);
+
+    const ranges = await probeRanges(store, { bucket: 'data', ranges: WHOLE_BUCKET, count: 4 });
+    assert.ok(ranges.length > 2);
+    store.requests = 0;
+    const shards = await Promise.all(ranges.map((range) => listed(store, { concurrency: 1 }, [range])));
+    assert.deepEqual(
+      shards.flatMap((shard) => shard.keys),
+      escaped,
+    );
+    assert.ok(store.requests <= 20 + 2 * ranges.length, `${store.requests} requests`);
+  });
+}
+
+for (const [quirk, decode] of Object.entries(SECOND_DECODINGS)) {
+  test(`loses no URL-encoded key on a store that ${quirk}`, async () => {
+    for (const name of escapedLayouts) {
+      const escaped = keysOf(LAYOUTS[name], 600);
+      const store = oddStore(escaped, (request, honest) =>
+        honest({ ...request, startAfter: decode(request.startAfter ?? '') }),
+      );
+      assert.deepEqual((await listed(store, options)).keys, escaped, name);
+    }
+  });
+}
+
+test('invents no start with a percent sign once the store has refused one', async () => {
+  const escaped = keysOf(LAYOUTS['encoded-folder'], 600);
+  let refused = 0;
+  const store = oddStore(escaped, (request, honest) => honest(request));
+  const list = async (request) => {
+    if (request.startAfter?.includes('%')) throw new Error(`Refusal ${++refused}`);
+    return store.list(request);
+  };
+  assert.deepEqual((await listed({ list }, options)).keys, escaped);
+  assert.equal(refused, 1);
 });
 
 test('uses no start-after of a store that is known to mishandle it', async () => {

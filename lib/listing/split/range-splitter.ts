@@ -6,6 +6,7 @@
 // whose first page shows whether an unconfirmed branch exists.
 //
 
+import type { DecodingCheck } from '../decoding-check.ts';
 import type { Gap, Gaps } from '../gaps.ts';
 import type { Forecast } from './forecast.ts';
 import type { GapEstimator } from './gap-estimator.ts';
@@ -47,12 +48,14 @@ const pieceSize = ({ forecast, pieces }: GapSplit): number => forecast.keys / pi
 export class RangeSplitter {
   readonly #gaps: Gaps;
   readonly #estimator: GapEstimator;
+  readonly #decoding: DecodingCheck;
   readonly #workers: number;
   #speculativeGaps: readonly Gap[] = [];
 
-  constructor(gaps: Gaps, estimator: GapEstimator, workers: number) {
+  constructor(gaps: Gaps, estimator: GapEstimator, decoding: DecodingCheck, workers: number) {
     this.#gaps = gaps;
     this.#estimator = estimator;
+    this.#decoding = decoding;
     this.#workers = workers;
   }
 
@@ -69,7 +72,7 @@ export class RangeSplitter {
       const forecast = estimator.forecastOf(gap);
       if (!forecast) continue;
       const points = this.#speculativePointsFor(gap, forecast, pagesEach)
-        .filter((point) => cutPointsIn(gap, [point]).length > 0)
+        .filter((point) => this.#cutPointsIn(gap, [point]).length > 0)
         .slice(0, Math.min(idle - speculative, this.#budget.speculativeCutsPerGap));
       splits.push({ gap, forecast, speculative: points, pieces: 1 });
       speculative += points.length;
@@ -112,6 +115,10 @@ export class RangeSplitter {
       : speculative;
   }
 
+  #cutPointsIn(gap: Gap, points: readonly (Bytes | undefined)[]): string[] {
+    return cutPointsIn(gap, points, this.#decoding.decodesOnce(gap.prefix));
+  }
+
   #split(split: GapSplit): Gap[] {
     const { gap, forecast } = split;
     const size = pieceSize(split);
@@ -119,7 +126,7 @@ export class RangeSplitter {
     const even = Array.from({ length: split.pieces - 1 }, (_, i) =>
       forecast.pointAt((i + 1) / split.pieces, tolerance),
     );
-    const points = cutPointsIn(gap, [...split.speculative, ...even]);
+    const points = this.#cutPointsIn(gap, [...split.speculative, ...even]);
     if (points.length === 0) return [];
     const pieces = this.#gaps.cut(gap, points);
     this.#estimator.noteCut(gap, pieces, size);
