@@ -11,7 +11,7 @@ delete process.env.NODE_COMPILE_CACHE;
 for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
 
 const scenarios = readdirSync(join(import.meta.dirname, 'scenarios')).map((file) => basename(file, '.ts'));
-const [name = 'compare', ...workloads] = process.argv.slice(2);
+const [name = 'peers', ...workloads] = process.argv.slice(2);
 if (!scenarios.includes(name)) {
   console.error(`There is no scenario ${name}. Choose from: ${scenarios.join(', ')}.`);
   process.exit(2);

@@ -7,14 +7,21 @@ import { type Reply, type S3Request, sendHead } from '../../local/fake-s3/protoc
 import { serveBuckets } from '../../local/fake-s3/server.ts';
 import { Network } from './network.ts';
 import { ScannedBucket } from './scanned-bucket.ts';
-import { SyntheticBucket } from './synthetic-bucket.ts';
+import { bytesOf, type Dataset, SyntheticBucket } from './synthetic-bucket.ts';
 import { RESULTS_BUCKET, type ServerSettings } from './with-server.ts';
 
 const settings: ServerSettings = JSON.parse(process.argv[2] ?? '');
 const network = new Network(settings);
 const buckets = new Map<string, Bucket>([[RESULTS_BUCKET, new MemoryBucket()]]);
 for (const [name, contents] of Object.entries(settings.buckets)) {
-  buckets.set(name, 'scan' in contents ? new ScannedBucket(contents.scan) : new SyntheticBucket(contents));
+  if ('scan' in contents) buckets.set(name, new ScannedBucket(contents.scan));
+  else buckets.set(name, 'stored' in contents ? inMemory(contents.stored) : new SyntheticBucket(contents));
+}
+
+function inMemory(dataset: Dataset): MemoryBucket {
+  const bucket = new MemoryBucket();
+  for (const [key, object] of new SyntheticBucket(dataset).from()) bucket.put(key, bytesOf(object));
+  return bucket;
 }
 
 function chunksOf(body: Reply['body'] = ''): Iterable<Buffer> | AsyncIterable<Buffer> {

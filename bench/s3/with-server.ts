@@ -10,7 +10,8 @@ import type { Dataset } from './synthetic-bucket.ts';
 export const RESULTS_BUCKET = 'results';
 
 export interface ServerSettings extends NetworkSettings {
-  readonly buckets: Readonly<Record<string, Dataset | { readonly scan: string }>>;
+  /** Only the objects of a `stored` dataset can be copied. They are kept in memory. */
+  readonly buckets: Readonly<Record<string, Dataset | { readonly scan: string } | { readonly stored: Dataset }>>;
   /** HTTP without TLS. */
   readonly plain?: boolean;
 }

@@ -1,3 +1,4 @@
+import { withServer } from '../s3/with-server.ts';
 import { chosen } from '../support/hashing.ts';
 import { sweep } from '../support/sweep.ts';
 
@@ -9,5 +10,7 @@ const WORKLOADS = {
 };
 
 export async function run(workloads: readonly string[]): Promise<void> {
-  for (const data of chosen(WORKLOADS, workloads)) await sweep('--concurrency', data, NETWORK);
+  for (const data of chosen(WORKLOADS, workloads)) {
+    await withServer({ buckets: { data }, ...NETWORK }, (server) => sweep('--concurrency', data, server));
+  }
 }

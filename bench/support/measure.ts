@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
 import { devNull } from 'node:os';
@@ -27,14 +27,22 @@ export interface RunOptions {
   readonly output?: string;
   /** The exit code that counts as success. The default is 0. */
   readonly exitCode?: number;
+  /** Keeps the program on one core, if `ONE_CORE` has a way to. */
+  readonly oneCore?: boolean;
 }
+
+const ownCore = /list: (\d+)/.exec(
+  spawnSync('taskset', ['-cp', String(process.pid)], { encoding: 'utf8' }).stdout,
+)?.[1];
+/** The words to put before a command. There are none where `taskset` is missing. */
+export const ONE_CORE = ownCore ? ['taskset', '-c', ownCore] : [];
 
 /** Runs a program to its end, and throws if it fails. */
 export async function measure(command: readonly string[], options: RunOptions = {}): Promise<Usage> {
-  const { env, output = devNull, exitCode = 0 } = options;
+  const { env, output = devNull, exitCode = 0, oneCore } = options;
   const file = openSync(output, 'w');
   const began = performance.now();
-  const child = spawn('sh', ['-c', TIMED, 'sh', ...command], {
+  const child = spawn('sh', ['-c', TIMED, 'sh', ...(oneCore ? ONE_CORE : []), ...command], {
     env: { ...process.env, ...env },
     stdio: ['ignore', file, 'pipe', 'pipe'],
   });

@@ -1,7 +1,6 @@
 import { formatBytes, formatCount } from '../../lib/support/format.ts';
-import type { NetworkSettings } from '../s3/network.ts';
 import type { Dataset } from '../s3/synthetic-bucket.ts';
-import { withServer } from '../s3/with-server.ts';
+import type { Server } from '../s3/with-server.ts';
 import { ExpectedDigests } from './digests.ts';
 import { describe, measureHash } from './hashing.ts';
 import type { Usage } from './measure.ts';
@@ -12,16 +11,14 @@ export interface Sweep extends Dataset {
 }
 
 /** Hashes a bucket without a flag, and then with each of its values. */
-export async function sweep(flag: string, data: Sweep, network: NetworkSettings = {}): Promise<void> {
+export async function sweep(flag: string, data: Sweep, server: Server): Promise<void> {
   const expected = new ExpectedDigests(data);
   const results: (Usage & { setting: string })[] = [];
-  await withServer({ buckets: { data }, ...network }, async (server) => {
-    // The first client would otherwise pay for warming the server up.
-    await measureHash(server, expected, [flag, String(data.values.at(-1))]);
-    for (const flags of [[], ...data.values.map((value) => [flag, String(value)])]) {
-      results.push({ setting: flags[1] ?? 'default', ...(await measureHash(server, expected, flags)) });
-    }
-  });
+  // The first client would otherwise pay for warming the server up.
+  await measureHash(server, expected, [flag, String(data.values.at(-1))]);
+  for (const flags of [[], ...data.values.map((value) => [flag, String(value)])]) {
+    results.push({ setting: flags[1] ?? 'default', ...(await measureHash(server, expected, flags)) });
+  }
   const best = Math.min(...results.map(({ wallSeconds }) => wallSeconds));
   printTable(
     describe(data),

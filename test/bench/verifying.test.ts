@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { it } from 'node:test';
+import { withCheapServer } from '../../bench/s3/with-cheap-server.ts';
 import { withServer } from '../../bench/s3/with-server.ts';
 import { ExpectedDigests } from '../../bench/support/digests.ts';
 import { measureHash } from '../../bench/support/hashing.ts';
@@ -14,4 +15,8 @@ it('measures a scan whose digests are right, and no other', async () => {
     const ofOtherBytes = new ExpectedDigests({ ...data, meanBytes: 50_000 });
     await assert.rejects(measureHash(server, ofOtherBytes), /20 digests for 20 objects, and 0 are right/);
   });
+});
+
+it('serves the right bytes from the server that measures threads', async () => {
+  await withCheapServer(data, (server) => measureHash(server, new ExpectedDigests(data)));
 });
