@@ -1,9 +1,9 @@
-import { countLeading } from '../../support/collections.ts';
+import { countLeading, sum } from '../../support/collections.ts';
 import { type Entries, namesOf } from '../cursor.ts';
 import { type Alphabet, AlphabetModel } from './alphabet.ts';
 import { type Bytes, bytesOf, sharedLength } from './key-bytes.ts';
 import { branchAt, type Digit, KeyInterpolator } from './key-interpolator.ts';
-import { type Branch, type KeyTrie, totalChance } from './key-trie.ts';
+import { type Branch, type KeySample, type KeyTrie, totalChance } from './key-trie.ts';
 
 /** For one prefix of the key before a gap, the branches that lie in the gap. */
 export interface Level {
@@ -24,6 +24,8 @@ const MAX_KEYS = 1e12;
 const REGULAR_CHANCE = 0.6;
 /** Named folders differ in size, and a sample is more likely to lie in a large one. So its siblings count for less. */
 const SIZE_OF_OTHER_WORDS = 0.6;
+/** Most siblings that pages have reached are not listed to their end, so they count as this many times as large. */
+const GROWTH_OF_SIBLINGS = 2.5;
 
 function keysIn({ likely, keysPerBranch }: Level): number {
   return totalChance(likely) * keysPerBranch;
@@ -32,7 +34,7 @@ function keysIn({ likely, keysPerBranch }: Level): number {
 /**
  * Predicts where the keys of a gap lie. A gap consists of the rest of the branch in which its last page ended, then the
  * later siblings of that branch, then those of its parent, and so on. Each sibling is assumed to hold as many keys as
- * the sample suggests.
+ * the sample suggests. Words differ too much for that, so there the siblings that were listed elsewhere count more.
  */
 export class Forecast {
   /** The levels are in key order, so the deepest comes first. */
@@ -41,6 +43,7 @@ export class Forecast {
   readonly keys: number;
   /** Most keys are in branches that nearly always exist. That is true of numbers and identifiers, but not of words. */
   readonly isRegular: boolean;
+  readonly #trie: KeyTrie;
   readonly #interpolator: KeyInterpolator;
   readonly #start: Bytes;
   readonly #end: Bytes | undefined;
@@ -49,6 +52,7 @@ export class Forecast {
 
   /** `root` is the length of the listing's prefix. */
   constructor(trie: KeyTrie, sample: KeySample, root: number, end: Bytes | undefined) {
+    this.#trie = trie;
     this.#interpolator = new KeyInterpolator(trie, new AlphabetModel(sample.samples.slice(-SAMPLES_PER_PAGE)));
     this.#start = sample.samples.at(-1) ?? '';
     const fork = end === undefined ? -1 : sharedLength(this.#start, end);
@@ -101,10 +105,17 @@ export class Forecast {
         keysPerBranch = keys / Math.max(covered, MIN_COVERED);
         covered /= digit.total;
       }
-      const keysPerSibling = keysPerBranch * (depth < sampleFork && digit.guess.inWord ? SIZE_OF_OTHER_WORDS : 1);
+      const bySample = keysPerBranch * (depth < sampleFork && digit.guess.inWord ? SIZE_OF_OTHER_WORDS : 1);
+      const keysPerSibling = depth <= sampleFork && digit.guess.inWord ? this.#keysPerWord(depth, bySample) : bySample;
       this.#addLevel(depth, digit, keysPerSibling, depth === top ? this.#end : undefined);
       keysPerBranch = Math.min(MAX_KEYS, keysPerBranch + keysPerSibling * (digit.total - 1));
     }
+  }
+
+  #keysPerWord(depth: number, bySample: number): number {
+    const siblings = this.#trie.keysBeside(this.#start, depth);
+    const expected = sum(siblings, (keys) => keys * GROWTH_OF_SIBLINGS);
+    return (bySample + expected) / (1 + siblings.length);
   }
 
   #addLevel(depth: number, { guess, branches: all }: Digit, keysPerBranch: number, end: Bytes | undefined): void {
@@ -112,13 +123,17 @@ export class Forecast {
     const highest = end?.charCodeAt(depth) ?? 256;
     const branches = all.filter(({ byte }) => byte > lowest && byte < highest);
     const last = all.find(({ byte }) => byte === highest);
-    if (end !== undefined && last) {
+    // The next gap starts in this branch. If its pages have not shown the word, the word would only attract wasted cuts.
+    if (end !== undefined && last && !(guess.inWord && last.chance < 1)) {
       this.#endShare = this.#interpolator.shareBefore(end, depth + 1);
       if (this.#endShare > 0) branches.push({ ...last, chance: last.chance * this.#endShare });
     }
     const limit = end?.length === depth + 1 ? highest - 1 : highest;
-    const { alphabet, branching } = guess;
-    const mayBranch = all.length > 1 || branching > MIN_BRANCHING_FOR_FALLBACK;
+    const { alphabet, branching, inWord } = guess;
+    // Most words in keys are fixed, such as "part". So only pages can show that a word is worth a blind cut.
+    const mayBranch = inWord
+      ? all.filter((branch) => !branch.unconfirmed).length > 1
+      : all.length > 1 || branching > MIN_BRANCHING_FOR_FALLBACK;
     this.levels.push({
       prefix: this.#start.slice(0, depth),
       likely: branches.filter((branch) => !branch.unconfirmed),
@@ -131,12 +146,6 @@ export class Forecast {
 
 const SAMPLES_PER_PAGE = 64;
 const PAGES_REMEMBERED = 8;
-
-/** Evenly spaced names from consecutive pages, in order. The splitter reads nothing else, which keeps it cheap. */
-export interface KeySample {
-  readonly samples: readonly Bytes[];
-  readonly keysPerSample: number;
-}
 
 export function samplePage(entries: Entries): KeySample {
   const names = namesOf(entries);

@@ -1,8 +1,8 @@
 import { type Page, sizeOf } from '../cursor.ts';
 import type { Gap } from '../gaps.ts';
-import { extendSample, Forecast, type KeySample, samplePage } from './forecast.ts';
+import { extendSample, Forecast, samplePage } from './forecast.ts';
 import { bytesOf } from './key-bytes.ts';
-import { KeyTrie } from './key-trie.ts';
+import { type KeySample, KeyTrie } from './key-trie.ts';
 
 interface GapEstimate {
   sample?: KeySample | undefined;
@@ -27,7 +27,7 @@ export class GapEstimator {
     const after = bytesOf(page.after);
     this.pagesSeen++;
     this.pageKeys = Math.max(this.pageKeys, sizeOf(page));
-    this.#trie.learn(Buffer.byteLength(prefix), after, sample.samples, page.upTo === undefined);
+    this.#trie.learn(Buffer.byteLength(prefix), after, sample, page.upTo === undefined);
     if (!next || sample.samples.length < 2) return;
     const { sample: earlier, pagesDue } = this.#estimates.get(next) ?? {};
     this.#estimates.set(next, {

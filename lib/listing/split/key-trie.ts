@@ -14,6 +14,12 @@ function kindOf(prefix: Bytes): string {
   return `${prefix.slice(0, start).replace(/[0-9A-Za-z\x80-\xff]+/g, 'w')}${prefix.length - start}`;
 }
 
+/** Evenly spaced names from consecutive pages, in order. The splitter reads nothing else, which keeps it cheap. */
+export interface KeySample {
+  readonly samples: readonly Bytes[];
+  readonly keysPerSample: number;
+}
+
 /** What the pages so far have shown of the bucket's keys, and what that suggests about the parts not yet seen. */
 export class KeyTrie {
   readonly #nodes = new Map<Bytes, TrieNode>();
@@ -23,13 +29,13 @@ export class KeyTrie {
    * Learns from evenly spaced samples of the keys after `after`. They reach to the last sample, or to the end of the
    * listing.
    */
-  learn(root: number, after: Bytes, samples: readonly Bytes[], toTheEnd: boolean): void {
+  learn(root: number, after: Bytes, sample: KeySample, toTheEnd: boolean): void {
     if (this.#nodes.size > MAX_NODES || this.#stats.size > MAX_STATS) {
       this.#nodes.clear();
       this.#stats.clear();
     }
-    const [first] = samples;
-    if (first !== undefined) this.#learnBelow(root, after, samples, toTheEnd);
+    const [first] = sample.samples;
+    if (first !== undefined) this.#learnBelow(root, after, sample, toTheEnd);
     // A prefix of `after` that the first key does not share can hold no more keys.
     for (let depth = first === undefined ? root : sharedLength(after, first) + 1; depth < after.length; depth++) {
       const from = after.charCodeAt(depth) + (depth === after.length - 1 ? 0 : 1);
@@ -42,7 +48,13 @@ export class KeyTrie {
     return (this.#nodes.get(prefix) ?? this.#newNode(prefix)).branches(guess);
   }
 
-  #learnBelow(depth: number, after: Bytes, samples: readonly Bytes[], toTheEnd: boolean): void {
+  /** Returns how many keys have been listed so far in each other branch beside the key's own at this depth. */
+  keysBeside(key: Bytes, depth: number): number[] {
+    const listed = [...(this.#nodes.get(key.slice(0, depth))?.keysListed ?? [])];
+    return listed.filter(([byte]) => byte !== key.charCodeAt(depth)).map(([, keys]) => keys);
+  }
+
+  #learnBelow(depth: number, after: Bytes, { samples, keysPerSample }: KeySample, toTheEnd: boolean): void {
     const prefix = (samples[0] ?? '').slice(0, depth);
     const node = this.#nodes.get(prefix) ?? this.#newNode(prefix);
     this.#nodes.set(prefix, node);
@@ -53,8 +65,10 @@ export class KeyTrie {
       let end = samples.at(-1)?.charCodeAt(depth) === byte ? samples.length : start + 1;
       while (samples[end]?.charCodeAt(depth) === byte) end++;
       node.skipsTo(unseen, byte);
+      node.keysListed.set(byte, (node.keysListed.get(byte) ?? 0) + (end - start) * keysPerSample);
       if (end - start >= MIN_SAMPLES) {
-        this.#learnBelow(depth + 1, after, samples.slice(start, end), toTheEnd || end < samples.length);
+        const below = { samples: samples.slice(start, end), keysPerSample };
+        this.#learnBelow(depth + 1, after, below, toTheEnd || end < samples.length);
       }
       unseen = byte + 1;
       start = end;
@@ -117,6 +131,8 @@ const ABSENT = 2;
 
 /** Which bytes follow one prefix, as far as is known. */
 class TrieNode {
+  /** About how many keys have been listed in each branch. */
+  readonly keysListed = new Map<number, number>();
   readonly #states = new Uint8Array(256);
   readonly #stats: StatsHierarchy;
   #found = 0;

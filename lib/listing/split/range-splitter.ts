@@ -28,6 +28,8 @@ interface SplitBudget {
 const EARLY_BUDGET: SplitBudget = { minPagesToSpeculate: 4, speculativeCutsPerGap: Infinity, irregularPieces: 5 };
 const LATE_BUDGET: SplitBudget = { minPagesToSpeculate: 12, speculativeCutsPerGap: 2, irregularPieces: 3 };
 const MIN_PAGES_TO_CUT = 2.5;
+/** Forecasts are rough, so a gap must seem this many times a worker's share before it is cut. */
+const MARGIN = 1.4;
 const MIN_PAGES_FOR_FALLBACK = 6;
 const MIN_SPECULATIVE_CUTS_TO_WAIT = 3;
 const STRAGGLER_SHARE = 0.1;
@@ -78,7 +80,8 @@ export class RangeSplitter {
       speculative += points.length;
     }
     // A gap that will end before the others do gains nothing from a cut.
-    const leastPages = Math.max(speculative > 0 ? EARLY_BUDGET.minPagesToSpeculate : MIN_PAGES_TO_CUT, pagesEach + 0.5);
+    const minPages = speculative > 0 ? EARLY_BUDGET.minPagesToSpeculate : MIN_PAGES_TO_CUT;
+    const leastPages = Math.max(minPages, pagesEach * MARGIN + 0.5);
     distributeCuts(splits, idle - speculative, leastPages * estimator.pageKeys, this.#budget);
 
     const pieces = splits.flatMap((split) => this.#split(split));
