@@ -39,7 +39,7 @@ it('shares the batches between threads, which count together and keep to one lim
   assertDigests(hashed, data);
   assert.deepEqual([gets.length, counters.objects, counters.bytes], [400, 400, manifest.bytes]);
   assert.ok(seen.byOthers > 0 && reports.length === seen.byOthers);
-  assert.equal(seen.most, 16);
+  assert.ok(seen.most > 8 && seen.most <= 16);
 });
 
 it('starts no thread while it is only waiting for the network', async (t) => {

@@ -1,9 +1,9 @@
 import { listSerially } from '../../listing/cursor.ts';
 import type { Connection } from '../../s3/connection.ts';
 import { putObject } from '../../s3/operations/put-object.ts';
+import type { SuspendedUpload } from '../../s3/operations/streamed-upload.ts';
 import { S3Error } from '../../s3/s3-error.ts';
 import { asFolder } from '../../s3/s3-uri.ts';
-import type { SuspendedUpload } from '../../s3/sdk/streamed-upload.ts';
 import { BucketsumError } from '../../support/errors.ts';
 import { type Draft, type FileStore, FileTooLarge } from './file-store.ts';
 
@@ -51,7 +51,7 @@ export class S3Store implements FileStore {
   }
 
   async draft(path: string, suspended?: unknown): Promise<Draft> {
-    const { StreamedUpload } = await import('../../s3/sdk/streamed-upload.ts');
+    const { StreamedUpload } = await import('../../s3/operations/streamed-upload.ts');
     const from = suspended as SuspendedUpload | undefined;
     const upload = new StreamedUpload(this.#connection, this.#bucket, this.#prefix + path, contentTypeOf(path), from);
     return {

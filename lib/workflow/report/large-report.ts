@@ -20,7 +20,7 @@ import {
 import { renderPage } from '../../reports/duplicates/html/page.ts';
 import { addToSummary, EMPTY_SUMMARY, type Summary } from '../../reports/duplicates/html/summary.ts';
 import { CSV_HEADER, csvLines } from '../../reports/duplicates/text-formats.ts';
-import type { SuspendedUpload } from '../../s3/sdk/streamed-upload.ts';
+import type { SuspendedUpload } from '../../s3/operations/streamed-upload.ts';
 import { parseHashed } from '../../scan/format/rows.ts';
 import type { Scan } from '../../scan/open-scan.ts';
 import type { FileStore } from '../../scan/store/file-store.ts';

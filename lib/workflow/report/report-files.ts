@@ -1,6 +1,6 @@
 import type { DuplicateTotals } from '../../reports/duplicates/groups.ts';
 import type { Connection } from '../../s3/connection.ts';
-import { StreamedUpload, type SuspendedUpload } from '../../s3/sdk/streamed-upload.ts';
+import { StreamedUpload, type SuspendedUpload } from '../../s3/operations/streamed-upload.ts';
 import { S3Store } from '../../scan/store/s3-store.ts';
 import { codeOf } from '../../support/errors.ts';
 import { DUPLICATES_CSV, REPORT_HTML, REPORTS_PREFIX } from '../stack-contract.ts';

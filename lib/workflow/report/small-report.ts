@@ -2,7 +2,7 @@ import { findDuplicates } from '../../reports/duplicates/find-duplicates.ts';
 import type { GroupSlices } from '../../reports/duplicates/groups.ts';
 import { htmlReport } from '../../reports/duplicates/html/html-report.ts';
 import { CSV_HEADER, csvLines } from '../../reports/duplicates/text-formats.ts';
-import type { StreamedUpload } from '../../s3/sdk/streamed-upload.ts';
+import type { StreamedUpload } from '../../s3/operations/streamed-upload.ts';
 import type { Scan } from '../../scan/open-scan.ts';
 import type { Report, ReportFiles } from './report-files.ts';
 

@@ -1,6 +1,6 @@
 import type { Connection } from '../connection.ts';
-import { MultipartUpload, type SentParts } from '../operations/multipart-upload.ts';
-import { type NewObject, putObject, type WriteCondition, withMd5 } from '../operations/put-object.ts';
+import { MultipartUpload, type SentParts } from './multipart-upload.ts';
+import { type NewObject, putObject, type WriteCondition, withMd5 } from './put-object.ts';
 
 /** S3 takes 10,000 parts, so this allows about 160 GB. Some stores demand that all but the last have one size. */
 const PART_BYTES = 16 * 2 ** 20;
