@@ -21,7 +21,8 @@ const common = {
 } satisfies BuildOptions;
 
 async function bundlePackage(): Promise<OutputFile[]> {
-  const { outputFiles } = await build({
+  const { dependencies } = JSON.parse(await readFile(join(root, 'package.json'), 'utf8'));
+  const { outputFiles, metafile } = await build({
     ...common,
     entryPoints: {
       bucketsum: 'bin/bucketsum.ts',
@@ -30,10 +31,13 @@ async function bundlePackage(): Promise<OutputFile[]> {
     },
     outdir: dist,
     target: 'node20',
-    packages: 'external',
+    // Loading zod's many files would add a tenth of a second to every command that opens a scan.
+    external: Object.keys(dependencies).filter((name) => name !== 'zod'),
     splitting: true,
+    metafile: true,
   });
-  return outputFiles;
+  const notices = await noticesFor(root, Object.keys(metafile.inputs));
+  return [...outputFiles, { path: join(dist, 'NOTICES.txt'), text: notices }];
 }
 
 /** CommonJS, as most CDK apps and their Jest tests are. An ES module can import it too. */

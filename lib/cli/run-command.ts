@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { BucketsumError, codeOf, messageOf, UsageError } from '../support/errors.ts';
+import { keepHeapSmall } from './keep-heap-small.ts';
 import { eraseLiveLine, say } from './output/messages.ts';
 import { Output, OutputClosed } from './output/stdout.ts';
 
@@ -32,15 +33,6 @@ function interruptionSignal(): AbortSignal {
   };
   process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
   return controller.signal;
-}
-
-/**
- * On a machine with much memory, V8 lets the heap grow to four times its live size before it collects. Changing a flag
- * slows the loading of Node's own modules, so the change waits until they have loaded.
- */
-function keepHeapSmall(): void {
-  const setFlag = async (): Promise<void> => (await import('node:v8')).setFlagsFromString('--heap-growing-percent=50');
-  setTimeout(setFlag, 1000).unref();
 }
 
 function reportFailure(error: unknown): ExitCode {

@@ -19,9 +19,6 @@ export const OWN_PREFIXES = [SCANS_PREFIX, WORK_PREFIX, BUCKETS_PREFIX, UPLOADS_
 /** A lifecycle rule expires working files at this age. */
 export const WORK_LIFETIME_DAYS = 30;
 
-/** The stack loads this table, which is found on the search path of the database's user. */
-export const LOADED_TABLE = 's3_objects';
-
 export const METRICS_NAMESPACE = 'bucketsum';
 /**
  * This dimension tells constructs apart. There is no other, because CloudWatch bills for each combination of values.

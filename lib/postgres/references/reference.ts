@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { UsageError } from '../../support/errors.ts';
 import { valueOfKey } from '../key-mapping.ts';
 import { IDENTIFIER, parseTableName } from '../table-name.ts';

@@ -18,14 +18,18 @@ function pagePath(folder: string, page: number): string {
   return `${folder}${page}.json`;
 }
 
-/** Saves sorted items. Attempts may overwrite each other, so each must save the same items in the same folder. */
+/**
+ * Saves sorted items, after the pages that the run has already. Attempts may overwrite each other, so each must save the
+ * same items in the same folder.
+ */
 export async function saveRun<T>(
   work: FileStore,
   folder: string,
   sorted: Chunks<T>,
   pageCharacters: number,
+  pagesBefore = 0,
 ): Promise<SortedRun> {
-  let pages = 0;
+  let pages = pagesBefore;
   let page = '';
   const save = async (): Promise<void> => {
     await work.write(pagePath(folder, pages++), Buffer.from(`[${page}]`));

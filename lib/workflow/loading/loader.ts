@@ -1,5 +1,5 @@
 import type { LoadOptions } from '../../postgres/load.ts';
-import { LOADED_TABLE } from '../stack-contract.ts';
+import { DEFAULT_TABLE } from '../../postgres/table-name.ts';
 import type { Log } from '../workflow.ts';
 
 /** What one invocation of a loader works with. */
@@ -15,7 +15,7 @@ export function loadOptionsOf({ databaseUrl, log, signal }: Loader, source: Reco
   return {
     databaseUrl,
     signal,
-    table: { name: LOADED_TABLE },
+    table: { name: DEFAULT_TABLE },
     onNotice: (notice) => log.warn('The load has a notice', { ...source, notice }),
     onUnstorable: (bucket, key) => log.warn('Left out a key that holds NUL', { ...source, bucket, key }),
   };

@@ -26,20 +26,6 @@ function startOfSmallest(runs: readonly SortedRun[], count: number): number {
   return sizes.indexOf(Math.min(...sizes));
 }
 
-/** Returns a store in which the pages that `saveRun` writes follow those that the run already has. */
-function continuing(work: FileStore, { pages }: SortedRun): FileStore {
-  const renumber = (path: string): string => path.replace(/\d+(?=\.json$)/, (page) => String(pages + Number(page)));
-  return {
-    location: work.location,
-    read: (path) => work.read(path),
-    readRange: (path, first, length) => work.readRange(path, first, length),
-    list: (folder) => work.list(folder),
-    draft: (path) => work.draft(renumber(path)),
-    write: (path, contents) => work.write(renumber(path), contents),
-    create: (path, contents) => work.create(renumber(path), contents),
-  };
-}
-
 /** One invocation's share of a merge. What it reads and holds depends on the limits, and not on the runs. */
 export class BoundedMerge<T> {
   /** Where the next invocation goes on, once `items` has ended. It is undefined if no item is left. */
@@ -82,8 +68,7 @@ export class BoundedMerge<T> {
     const start = startOfSmallest(runs, count);
     const some = runs.slice(start, start + count);
     const soFar = this.#from.combined ?? { folder: `${some[0]?.folder}${runs.length}/`, pages: 0 };
-    const added = await saveRun(continuing(this.#work, soFar), soFar.folder, this.#merge(some), pageBytes);
-    const combined = { folder: soFar.folder, pages: soFar.pages + added.pages };
+    const combined = await saveRun(this.#work, soFar.folder, this.#merge(some), pageBytes, soFar.pages);
     this.rest = this.rest ? { ...this.rest, runs, combined } : { runs: runs.toSpliced(start, count, combined) };
   }
 }

@@ -1,6 +1,6 @@
 // A plan is JSON Lines: a header, then one line for each object to remove. Every later release must read this.
 
-import { z } from 'zod';
+import * as z from 'zod';
 import { referenceSchema } from '../../../postgres/references/reference.ts';
 import { isS3Uri } from '../../../s3/s3-uri.ts';
 import { parseJson } from '../../../support/decode.ts';

@@ -2,7 +2,7 @@
 // may describe a change that never happened, but no change lacks its record. Every later release must read this.
 import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
-import { z } from 'zod';
+import * as z from 'zod';
 import { referenceSchema } from '../../../postgres/references/reference.ts';
 import { parseJson } from '../../../support/decode.ts';
 import { BucketsumError, codeOf, messageOf, UsageError } from '../../../support/errors.ts';

@@ -49,7 +49,7 @@ function report(summary: PlanSummary, { out, reference }: PrunePlanOptions): voi
   for (const [fault, count] of summary.unfit)
     warn(`Left out ${countOf(count, 'object')} unfit to be a keeper: ${fault}.`);
   for (const [risk, count] of summary.spared)
-    warn(`Left out ${copies(count)}, as ${RISKS[risk]}. ${ACCEPT_RISK} both plan and apply.`);
+    warn(`Left out ${copies(count)}, as ${RISKS[risk]}. ${ACCEPT_RISK} plan, repoint and apply.`);
   if (summary.unreachable > 0)
     say(`Left out ${copies(summary.unreachable)}, as a reference could not name the keeper.`);
   if (summary.outOfScope > 0)
