@@ -28,13 +28,15 @@ async function syntheticScan(count: number): Promise<string> {
 
 /** The query gives what the report does: all members of all groups, with the most reclaimable bytes first. */
 function duplicatesInDuckDb(scan: string): Command {
-  const names = "['bucket', 'key', 'sha256', 'size', 'etag', 'last_modified', 'version_id']";
+  // Naming the columns spares DuckDB from guessing the format of each part, which takes longer than the query.
+  const columns = `{bucket: 'text', key: 'text', sha256: 'text', size: 'bigint', etag: 'text', last_modified: 'text',
+    version_id: 'text'}`;
   const query = `set threads = 1;
     copy (
-      select sha256, size::bigint as bytes, count(*) over (partition by sha256) as copies, bucket, key
-      from read_csv('${scan}/parts/*.csv', header = false, all_varchar = true, names = ${names})
+      select sha256, size, count(*) over (partition by sha256) as copies, bucket, key
+      from read_csv('${scan}/parts/*.csv', header = false, auto_detect = false, columns = ${columns})
       qualify copies > 1
-      order by bytes * (copies - 1) desc, sha256, key
+      order by size * (copies - 1) desc, sha256, key
     ) to '/dev/stdout' (format csv, header)`;
   return ['duckdb', '-init', devNull, '-c', query];
 }
