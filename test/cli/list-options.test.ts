@@ -17,7 +17,8 @@ it('sorts on request, whatever the page size, and names owners', async () => {
     s3.bucket('data').sortedKeys(),
   );
   assert.ok(rows.every(({ owner }) => owner.id));
-  assert.ok(s3.requests.every(({ query }) => query['max-keys'] === '3'));
+  // The request that checks how the store decodes start-after asks for one key.
+  assert.deepEqual(new Set(s3.requests.map(({ query }) => query['max-keys'])), new Set(['3', '1']));
 });
 
 it('filters, and tells how each request went', async () => {

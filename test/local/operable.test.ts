@@ -107,7 +107,9 @@ for (const [pattern, replacement, message] of [
 test("a bucket of the app's own keeps its notifications, and a boundary limits the roles", async (t) => {
   const own = synthesize((app) => {
     const stack = new Stack(app, 'Own');
-    const statements = [new PolicyStatement({ actions: ['s3:*', 'sqs:*'], resources: ['*'] })];
+    const statements = [
+      new PolicyStatement({ actions: ['s3:*', 'sqs:*', 'lambda:GetAccountSettings'], resources: ['*'] }),
+    ];
     new Bucketsum(stack, 'Scanner', {
       buckets: [new Bucket(stack, 'Data', { bucketName: 'data' })],
       resultsBucket: Bucket.fromBucketName(stack, 'Results', 'results'),
