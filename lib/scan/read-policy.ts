@@ -47,9 +47,9 @@ export function decideRead(
   return costsExtraToRead(storageClass) && !includeInfrequentAccess ? 'excluded' : 'download';
 }
 
-/** Consecutive rows of an earlier scan. They stay text, because parsing and writing them again is most of a rescan's work. */
+/** Consecutive rows of an earlier scan. They stay CSV, because parsing and writing them again is most of a rescan's work. */
 export interface CarriedRows {
-  readonly text: string;
+  readonly lines: Buffer;
   readonly objects: number;
   readonly bytes: number;
   readonly lastKey: string;

@@ -12,14 +12,13 @@ import { sha256Hex } from '../support/sha256.ts';
 import { readBatch } from './engine/batch.ts';
 import { readCommitted } from './engine/checkpoints.ts';
 import type { ObjectToHash } from './engine/hash-object.ts';
-import { hashedRowsOf, type Outcome, outcomePath } from './engine/receipts.ts';
+import { hashedRowsOf, readOutcome } from './engine/receipts.ts';
 import type { ScanFile } from './format/manifest.ts';
 import { isHashed, parseHashed } from './format/rows.ts';
 import { readCompleteScan, type Scan } from './open-scan.ts';
 import { progressLogOf } from './steps/hash.ts';
 import type { Plan } from './steps/plan.ts';
 import type { FileStore, ScanStore } from './store/file-store.ts';
-import { readJson } from './store/working-files.ts';
 
 /** A bucket changes over time, but it is rare for a tenth of its objects to change. */
 const MIN_SAME_SHARE = 0.9;
@@ -116,13 +115,13 @@ export async function* objectsHashedIn(results: FileStore): AsyncGenerator<Objec
 export async function* objectsSeenBy({ work }: ScanStore, plan: Plan): AsyncGenerator<ObjectToHash[]> {
   const batches = await readCommitted(work, plan);
   for (const { id } of shuffled(batches, (batch) => sha256Hex(batch.id))) {
-    const outcome = await readJson<Outcome>(work, outcomePath(id));
+    const outcome = await readOutcome(work, id);
     const rows = outcome ? hashedRowsOf(outcome) : ((await progressLogOf(work, id).tail()).last?.rows ?? []);
     const byKey = new Map(rows.map((row) => [row.key, row]));
     yield (await readBatch(work, id)).items.flatMap((item): ObjectToHash[] => {
       const row = byKey.get(item.key) ?? item.row;
       if (!row) return [item];
-      return isHashed(row) ? [row, ...parseHashed(Buffer.from(item.following?.text ?? ''))] : [];
+      return isHashed(row) ? [row, ...(item.following ? parseHashed(item.following.lines) : [])] : [];
     });
   }
 }

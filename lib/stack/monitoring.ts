@@ -96,6 +96,7 @@ function graphs(scope: Construct, stateMachine: IStateMachine, queues: readonly 
       deadLetters.metricApproximateNumberOfMessagesVisible({ label: `${node.id}, dead letters` }),
     ]),
     'Lost batches': [scanMetric(scope, 'LostBatches')],
+    'Damaged objects': [scanMetric(scope, 'ObjectsDamaged')],
   };
   return Object.entries(metricsByTitle).map(
     ([title, left]) => new GraphWidget({ title, left, leftYAxis: { min: 0 }, width: FULL_WIDTH / 3 }),

@@ -155,7 +155,7 @@ describe('monitoring', () => {
       .flatMap(({ properties }) => properties.metrics ?? [])
       .filter(([namespace]) => !namespace.startsWith('AWS/'))
       .map((metric) => [metric[1], logged[metric.slice(0, -1).join(' ')]]);
-    const expected = { ObjectsHashed: 3, BytesRead: 5, ObjectsWithoutDigest: 1, LostBatches: 1 };
+    const expected = { ObjectsHashed: 3, BytesRead: 5, ObjectsWithoutDigest: 1, LostBatches: 1, ObjectsDamaged: 0 };
     assert.deepEqual(Object.fromEntries(shown), expected);
     assert.equal(Object.keys(logged).length, shown.length);
   });

@@ -45,28 +45,26 @@ export async function readBatch(work: FileStore, id: string): Promise<Batch> {
   return parseBatch(contents);
 }
 
-/** A batch file is one line of JSON, and then the text of all carried rows. Quoting that text would take long. */
+/** A batch file is one line of JSON, and then all carried rows. The JSON has only their lengths, as quoting takes long. */
 function formatBatch({ range, items }: Batch): Buffer {
-  const texts: string[] = [];
+  const carried: Buffer[] = [];
   const stored = items.map((item) => {
     if (!item.following) return item;
-    texts.push(item.following.text);
-    return { ...item, following: { ...item.following, text: item.following.text.length } };
+    carried.push(item.following.lines);
+    return { ...item, following: { ...item.following, lines: item.following.lines.length } };
   });
-  return Buffer.from(`${JSON.stringify({ range, items: stored })}\n${texts.join('')}`);
+  return Buffer.concat([Buffer.from(`${JSON.stringify({ range, items: stored })}\n`), ...carried]);
 }
 
 function parseBatch(contents: Buffer): Batch {
   // The first release wrote only the JSON, without a line break.
-  const textStart = contents.indexOf('\n') + 1 || contents.length;
-  const batch = JSON.parse(contents.toString('utf8', 0, textStart)) as Batch;
-  const text = contents.toString('utf8', textStart);
-  let end = 0;
+  let end = contents.indexOf('\n') + 1 || contents.length;
+  const batch = JSON.parse(contents.toString('utf8', 0, end)) as Batch;
   for (const { following } of batch.items) {
     if (!following) continue;
     const start = end;
-    end += Number(following.text);
-    Object.assign(following, { text: text.slice(start, end) });
+    end += Number(following.lines);
+    Object.assign(following, { lines: contents.subarray(start, end) });
   }
   return batch;
 }

@@ -119,7 +119,9 @@ export class PreviousScan {
       bytes += row.size;
       lastKey = row.key;
     }
-    return count > 0 ? { text: rows.lines(index, index + count), objects: count, bytes, lastKey } : undefined;
+    return count > 0
+      ? { lines: Buffer.from(rows.lines(index, index + count)), objects: count, bytes, lastKey }
+      : undefined;
   }
 
   #canReuse(row: HashedRow, { size, etag, lastModified, hasSha256 }: ListedObject, wasReread: boolean): boolean {

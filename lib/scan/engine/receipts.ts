@@ -14,7 +14,7 @@ import {
   type Row,
   type UnhashedRow,
 } from '../format/rows.ts';
-import type { BatchItem } from '../read-policy.ts';
+import type { BatchItem, CarriedRows } from '../read-policy.ts';
 import type { FileStore, ScanStore } from '../store/file-store.ts';
 import { damagedWorkingFile, jsonBytes, readJson } from '../store/working-files.ts';
 import type { BatchRef } from './batch.ts';
@@ -28,15 +28,15 @@ export interface Receipt {
   readonly unhashed: ReasonCounts;
 }
 
-/** The result of one complete attempt: its receipt, and the text of each file that the receipt names. */
-export interface Outcome {
+/** The result of one complete attempt: its receipt, and the contents of each file that the receipt names. */
+export interface Outcome<Text = Buffer> {
   readonly receipt: Receipt;
-  readonly texts: readonly string[];
-  /** The text of the part's file in `damaged/`, if it has one. */
-  readonly damage?: string;
+  readonly texts: readonly Text[];
+  /** The part's file in `damaged/`, if it has one. */
+  readonly damage?: Text;
 }
 
-export function outcomePath(batchId: string): string {
+function outcomePath(batchId: string): string {
   return `outcomes/${batchId}.json`;
 }
 
@@ -63,28 +63,30 @@ export function outcomeOf(
     const { following, expected }: Partial<BatchItem> = items[index] ?? {};
     const damaged = damageOf(row, expected);
     part.add(`${formatHashed(bucket, row)}\n`, row.key);
-    if (following) part.add(following.text, following.lastKey, following.objects);
+    if (following) part.carry(following);
     if (damaged) damage.add(`${formatDamaged(bucket, damaged)}\n`, row.key);
     bytes += row.size + (following?.bytes ?? 0);
   }
 
   // A scan has no empty files.
   const written = [part, others].filter((file) => file.rows > 0);
-  const damaged = damage.rows > 0 ? { rows: damage.rows, sha256: sha256Hex(damage.text) } : undefined;
+  const damaged = damage.rows > 0 ? { rows: damage.rows, sha256: sha256Hex(damage.contents) } : undefined;
   const files = written.map((file) => (file === part && damaged ? { ...file.entry(), damaged } : file.entry()));
   const unhashed = countReasons(rows.filter((row): row is UnhashedRow => !isHashed(row)));
   return {
     receipt: { files, bytes, bytesRead, unhashed },
-    texts: written.map(({ text }) => text),
-    damage: damage.text || undefined,
+    texts: written.map(({ contents }) => contents),
+    damage: damaged && damage.contents,
   };
 }
 
 /** A file of the scan while its rows are added, in key order. */
 class CsvFile {
-  text = '';
   rows = 0;
   readonly #path: string;
+  #chunks: Buffer[] = [];
+  /** These lines follow the chunks. */
+  #text = '';
   #firstKey = '';
   #lastKey = '';
 
@@ -92,17 +94,59 @@ class CsvFile {
     this.#path = path;
   }
 
-  add(lines: string, lastKey: string, rows = 1): void {
-    if (this.rows === 0) this.#firstKey = lastKey;
+  get contents(): Buffer {
+    if (this.#text || this.#chunks.length !== 1) this.#chunks = [Buffer.concat([...this.#chunks, this.#takeText()])];
+    return this.#chunks[0] as Buffer;
+  }
+
+  add(line: string, key: string): void {
+    if (this.rows++ === 0) this.#firstKey = key;
+    this.#lastKey = key;
+    this.#text += line;
+  }
+
+  carry({ lines, objects, lastKey }: CarriedRows): void {
+    this.#chunks.push(this.#takeText(), lines);
     this.#lastKey = lastKey;
-    this.text += lines;
-    this.rows += rows;
+    this.rows += objects;
   }
 
   entry(): ScanFile {
-    const { rows, text } = this;
-    return { path: this.#path, rows, sha256: sha256Hex(text), firstKey: this.#firstKey, lastKey: this.#lastKey };
+    const { rows, contents } = this;
+    return { path: this.#path, rows, sha256: sha256Hex(contents), firstKey: this.#firstKey, lastKey: this.#lastKey };
   }
+
+  #takeText(): Buffer {
+    const bytes = Buffer.from(this.#text);
+    this.#text = '';
+    return bytes;
+  }
+}
+
+/** Returns undefined if no attempt has saved its outcome yet. */
+export async function readOutcome(work: FileStore, batchId: string): Promise<Outcome | undefined> {
+  const stored = await readJson<Outcome<string>>(work, outcomePath(batchId));
+  if (!stored) return undefined;
+  const checked = (text: string | undefined, sha256: string): Buffer => {
+    const contents = Buffer.from(text ?? '');
+    if (sha256Hex(contents) !== sha256) throw damagedWorkingFile(work, outcomePath(batchId), 'is damaged');
+    return contents;
+  };
+  const { receipt, texts, damage } = stored;
+  const damaged = receipt.files[0]?.damaged;
+  return {
+    receipt,
+    texts: receipt.files.map(({ sha256 }, index) => checked(texts[index], sha256)),
+    damage: damaged && checked(damage, damaged.sha256),
+  };
+}
+
+/** Saves the outcome unless another attempt was first, and returns the one that counts. */
+export async function decideOutcome(work: FileStore, batchId: string, ours: Outcome): Promise<Outcome> {
+  const stored: Outcome<string> = { ...ours, texts: ours.texts.map(String), damage: ours.damage?.toString() };
+  const winner = (await work.create(outcomePath(batchId), jsonBytes(stored))) ? ours : await readOutcome(work, batchId);
+  if (!winner) throw damagedWorkingFile(work, outcomePath(batchId), 'is missing or has expired');
+  return winner;
 }
 
 export function countDamaged({ files }: Receipt): number {
@@ -111,7 +155,7 @@ export function countDamaged({ files }: Receipt): number {
 
 export function hashedRowsOf({ receipt, texts }: Outcome): HashedRow[] {
   return receipt.files.flatMap(({ path }, index) =>
-    path.startsWith('parts/') ? parseHashed(Buffer.from(texts[index] ?? '')) : [],
+    path.startsWith('parts/') ? parseHashed(texts[index] as Buffer) : [],
   );
 }
 
@@ -123,14 +167,9 @@ export async function publishOutcome(
 ): Promise<Receipt> {
   const earlier = await readJson<Receipt>(work, receiptPath(batchId));
   if (earlier) return earlier;
-  const write = async (path: string, sha256: string, text = ''): Promise<void> => {
-    const contents = Buffer.from(text);
-    if (sha256Hex(contents) !== sha256) throw damagedWorkingFile(work, outcomePath(batchId), 'is damaged');
-    await results.write(path, contents);
-  };
   for (const [index, file] of receipt.files.entries()) {
-    await write(file.path, file.sha256, texts[index]);
-    if (file.damaged) await write(damagedPathOf(file), file.damaged.sha256, damage);
+    await results.write(file.path, texts[index] as Buffer);
+    if (file.damaged && damage) await results.write(damagedPathOf(file), damage);
   }
   await work.write(receiptPath(batchId), jsonBytes(receipt));
   return receipt;

@@ -14,12 +14,19 @@ import {
   unhashedRow,
 } from '../engine/hash-object.ts';
 import { MAX_CONSECUTIVE_FAILURES, OutageDetector } from '../engine/outage-detector.ts';
-import { type Outcome, outcomeOf, outcomePath, publishOutcome, type Receipt, receiptPath } from '../engine/receipts.ts';
+import {
+  decideOutcome,
+  outcomeOf,
+  publishOutcome,
+  type Receipt,
+  readOutcome,
+  receiptPath,
+} from '../engine/receipts.ts';
 import { readSharedSizes, type SizeSet, skipUniqueSizes } from '../engine/shared-sizes.ts';
 import { isHashed, type Row } from '../format/rows.ts';
 import type { BatchItem } from '../read-policy.ts';
 import type { FileStore, ScanStore } from '../store/file-store.ts';
-import { AppendOnlyLog, createOrRead, readJson } from '../store/working-files.ts';
+import { AppendOnlyLog, readJson } from '../store/working-files.ts';
 import type { Plan } from './plan.ts';
 
 /** What all batches on one thread share. When its `signal` aborts, each batch saves its progress and returns. */
@@ -67,7 +74,7 @@ export async function hashBatch(hasher: Hasher, id: string, onStart?: () => void
   const progressLog = progressLogOf(store.work, id);
   const [receipt, earlierOutcome, { last: before, next }] = await Promise.all([
     readJson<Receipt>(store.work, receiptPath(id)),
-    readJson<Outcome>(store.work, outcomePath(id)),
+    readOutcome(store.work, id),
     progressLog.tail(),
   ]);
   if (receipt) return { state: 'done', receipt };
@@ -78,7 +85,7 @@ export async function hashBatch(hasher: Hasher, id: string, onStart?: () => void
   if (progress.rows.length === items.length) {
     const outcome = outcomeOf(id, bucket, progress.rows, progress.bytesRead, items);
     // If the lister knew every row, all attempts have the same outcome, and none has to win.
-    const winner = items.every(({ row }) => row) ? outcome : await createOrRead(store.work, outcomePath(id), outcome);
+    const winner = items.every(({ row }) => row) ? outcome : await decideOutcome(store.work, id, outcome);
     return { state: 'done', receipt: await publishOutcome(store, id, winner) };
   }
 

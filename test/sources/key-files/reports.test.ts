@@ -1,19 +1,15 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { jsonLine } from '../../../lib/bulk/prune/plan/plan-format.ts';
-import {
-  CSV_HEADER,
-  csvLines,
-  jsonLines,
-  TABLE_HEADER,
-  tableLines,
-} from '../../../lib/reports/duplicates/text-formats.ts';
+import { CSV_HEADER, csvLines, OBJECT_FORMATS } from '../../../lib/reports/duplicates/text-formats.ts';
 import { formatHashed } from '../../../lib/scan/format/rows.ts';
 import { runCli } from '../../helpers/cli.ts';
 import { startScanning } from '../../helpers/scanning.ts';
 import { hashedRow } from '../../helpers/write-scan.ts';
 import { keysIn, read, savedAgain } from './support.ts';
 
+const { lines: jsonLines } = OBJECT_FORMATS.jsonl;
+const { header: TABLE_HEADER, lines: tableLines } = OBJECT_FORMATS.table;
 const willDelete = () => true;
 const refusal = { name: 'UsageError', message: /line [\d,]+ names .*bucketsum prune/ };
 const groupOf = (digit, size, copies, keys) => ({
