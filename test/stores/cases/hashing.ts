@@ -57,7 +57,10 @@ export function hashingCases(store) {
 
     const { stdout } = await store.run(['dupes', `${results.uri}/scan`, '--format', 'jsonl']);
     assert.deepEqual(
-      jsonLines(stdout).map(({ key, sha256 }) => [key, sha256]),
+      // The oldest comes first, and the objects were uploaded at the same time.
+      jsonLines(stdout)
+        .map(({ key, sha256 }) => [key, sha256])
+        .sort(),
       ['a', 'b'].map((key) => [key, hash('sha256', 'twice')]),
     );
   });
