@@ -8,8 +8,9 @@ import { listBatchIds, readBatch } from './batch.ts';
 import type { HashContext } from './hash-object.ts';
 
 export const MAX_CONSECUTIVE_FAILURES = 25;
-/** The store counts as down only after this many batches, and this many objects of each, have been tried. */
+/** The sample is taken from this many batches, so that a huge scan is not listed in full. */
 const LISTED_BATCHES = 10_000;
+/** The store counts as down only after this many batches, and this many objects of each, have been tried. */
 const SAMPLED_BATCHES = 6;
 const SAMPLED_OBJECTS = 4;
 
