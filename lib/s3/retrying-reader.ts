@@ -21,7 +21,7 @@ import { GetObjectRequest } from './requests/get.ts';
 import { HeadObjectRequest } from './requests/head.ts';
 import { ListPageRequest } from './requests/list.ts';
 import { MIN_SPLIT_BYTES, ParallelGetRequest } from './requests/parallel-get.ts';
-import type { StreamingRequest } from './requests/request.ts';
+import type { StreamingRequest } from './requests/streaming-request.ts';
 import { S3Error } from './s3-error.ts';
 import { parseListPage } from './xml/list-page.ts';
 import { parseVersionPage } from './xml/version-page.ts';

@@ -1,5 +1,5 @@
 import { compareKeys } from '../keys/order.ts';
-import { countLeading } from '../support/collections.ts';
+import { countLeading, LruCache } from '../support/collections.ts';
 import { filesIn, type ScanFile, type ScanFolder } from './format/manifest.ts';
 
 /** A parallel listing asks about many places in the key space at once. */
@@ -14,8 +14,7 @@ export interface FilePage {
 /** The files of a scan, sorted by their first keys. A long list is read a page at a time, and only as far as needed. */
 export class FileList {
   readonly #pages: readonly FilePage[];
-  /** The parts of each page. The least recently used page comes first. */
-  readonly #parts = new Map<FilePage, readonly ScanFile[]>();
+  readonly #parts = new LruCache<FilePage, readonly ScanFile[]>(MAX_CACHED_PAGES);
 
   constructor(pages: readonly FilePage[]) {
     this.#pages = pages;
@@ -40,19 +39,10 @@ export class FileList {
     const endsBefore = ({ lastKey }: { lastKey?: string }): boolean => !!lastKey && compareKeys(lastKey, key) < 0;
     for (const page of this.#pages) {
       if (endsBefore(page)) continue;
-      const parts = await this.#partsOf(page);
+      const parts = await this.#parts.get(page, async () => filesIn(await page.read(), 'parts'));
       const part = parts[countLeading(parts, endsBefore)];
       if (part) return part;
     }
     return undefined;
-  }
-
-  async #partsOf(page: FilePage): Promise<readonly ScanFile[]> {
-    const parts = this.#parts.get(page) ?? filesIn(await page.read(), 'parts');
-    this.#parts.delete(page);
-    this.#parts.set(page, parts);
-    const [oldest] = this.#parts.keys();
-    if (oldest && this.#parts.size > MAX_CACHED_PAGES) this.#parts.delete(oldest);
-    return parts;
   }
 }

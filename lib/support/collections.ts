@@ -54,3 +54,22 @@ export class BitSet {
     return ((this.#bytes[value >>> 3] ?? 0) & (1 << (value & 7))) !== 0;
   }
 }
+
+/** Keeps the values that were used last. */
+export class LruCache<K, V> {
+  readonly #most: number;
+  /** The least recently used value comes first. */
+  readonly #values = new Map<K, V>();
+
+  constructor(most: number) {
+    this.#most = most;
+  }
+
+  async get(key: K, load: () => Promise<V>): Promise<V> {
+    const value = this.#values.get(key) ?? (await load());
+    this.#values.delete(key);
+    this.#values.set(key, value);
+    if (this.#values.size > this.#most) this.#values.delete(this.#values.keys().next().value as K);
+    return value;
+  }
+}

@@ -5,7 +5,7 @@ import { etagMismatch, UNKNOWN_SIZE } from '../reply-checks.ts';
 import { CONTENT_ENCODING, headerName, parseCount, type ReplyHead } from '../reply-head.ts';
 import type { WireRequest } from '../transport.ts';
 import type { RequestContext } from './context.ts';
-import { StreamingRequest } from './request.ts';
+import { StreamingRequest } from './streaming-request.ts';
 
 /** Streams one version of an object into a sink. If the body breaks off, it resumes from that byte. */
 export class GetObjectRequest extends StreamingRequest<ObjectVersion> {

@@ -7,7 +7,7 @@ import { BUCKET_REGION, type ReplyHead } from '../reply-head.ts';
 import type { S3ErrorKind } from '../s3-error.ts';
 import type { WireRequest } from '../transport.ts';
 import type { RequestContext } from './context.ts';
-import { StreamingRequest } from './request.ts';
+import { StreamingRequest } from './streaming-request.ts';
 
 /**
  * The error reply to a HEAD has no body, so bad credentials look like a denied key, and a missing bucket looks like a

@@ -5,7 +5,7 @@ import { CONTENT_ENCODING, headerName, type ReplyHead } from '../reply-head.ts';
 import type { WireRequest } from '../transport.ts';
 import { BodyBuffer } from './buffers.ts';
 import type { RequestContext } from './context.ts';
-import { StreamingRequest } from './request.ts';
+import { StreamingRequest } from './streaming-request.ts';
 
 const SERVER = headerName('server');
 /**

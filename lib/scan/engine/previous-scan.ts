@@ -3,6 +3,7 @@ import { compareKeys } from '../../keys/order.ts';
 import type { Connection } from '../../s3/connection.ts';
 import { isSameEtag, isSameTime } from '../../s3/object-fields.ts';
 import type { ListedObject } from '../../s3/object-reader.ts';
+import { LruCache } from '../../support/collections.ts';
 import { UsageError } from '../../support/errors.ts';
 import type { HashedRow } from '../format/rows.ts';
 import { openScan, type Scan } from '../open-scan.ts';
@@ -50,8 +51,7 @@ export class PreviousScan {
   readonly #request: ScanRequest;
   readonly #reread: RereadShare;
   readonly #scan: Scan;
-  /** The least recently used part comes first. */
-  readonly #cache = new Map<string, Part>();
+  readonly #parts = new LruCache<string, Part>(MAX_CACHED_PARTS);
   /** With `forceRead`, an earlier digest is not reused if it may have come from a stored checksum. */
   readonly #distrusted: 'none' | 'with-checksum' | 'all';
   readonly #warn: ((message: string) => void) | undefined;
@@ -144,14 +144,9 @@ export class PreviousScan {
   async #partWith(key: string): Promise<Part> {
     const file = await this.#scan.partFrom(key);
     if (!file || compareKeys(key, file.firstKey) < 0) return NO_PART;
-    const part = this.#cache.get(file.path) ?? {
+    return this.#parts.get(file.path, async () => ({
       rows: new PartText(String(await this.#scan.readFile(file))),
       damage: file.damaged && new Map((await this.#scan.damageIn(file)).map((row) => [row.key, row.earlierSha256])),
-    };
-    this.#cache.delete(file.path);
-    this.#cache.set(file.path, part);
-    const [oldest] = this.#cache.keys();
-    if (oldest && this.#cache.size > MAX_CACHED_PARTS) this.#cache.delete(oldest);
-    return part;
+    }));
   }
 }
