@@ -317,4 +317,12 @@ describe('data files', () => {
     await assert.rejects(read(local(files, fields)), /lacks the column size/);
     await assert.rejects(read(local([good], fields)), /Cannot read .*0\.gz: parquet/);
   });
+
+  test('in Parquet must not hold a run of billions of values', async () => {
+    const columns = { bucket: ['STRING', ['data']], key: ['STRING', ['the key']] };
+    const [[file], fields] = parquet(columns, { codec: 'UNCOMPRESSED', statistics: false });
+    // The page's definition levels and the key's length take the six bytes before the key.
+    file.set([0xfe, 0xff, 0xff, 0xff, 0x0f, 0x01], file.indexOf('the key') - 6);
+    await assert.rejects(read(local([file], fields)), /Cannot read .*: a page is malformed/);
+  });
 });

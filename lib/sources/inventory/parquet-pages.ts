@@ -1,4 +1,5 @@
 // hyparquet's own readers hold a whole row group, which may have millions of rows. This decodes one page at a time.
+import { createContext, Script } from 'node:vm';
 import { gunzipSync } from 'node:zlib';
 import {
   type AsyncBuffer,
@@ -36,6 +37,24 @@ const parsers = {
   stringFromBytes: (bytes?: Uint8Array): string | undefined => bytes && textDecoder.decode(bytes),
 };
 
+/** A sound page takes a small fraction of this time. */
+const DECODING_LIMIT = { shortestMs: 10_000, bytesPerMs: 1000 };
+const [timedCall, timedScope] = [new Script('decode()'), createContext()];
+
+/** A damaged run length keeps hyparquet in one loop for hours, deaf to Ctrl-C. Only a script's timeout ends such a loop. */
+function withinTime<T>(pageBytes: number, decode: () => T): T {
+  const { shortestMs, bytesPerMs } = DECODING_LIMIT;
+  timedScope.decode = decode;
+  try {
+    return timedCall.runInContext(timedScope, { timeout: shortestMs + Math.ceil(pageBytes / bytesPerMs) });
+  } catch (error) {
+    const isTimeout = (error as NodeJS.ErrnoException).code === 'ERR_SCRIPT_EXECUTION_TIMEOUT';
+    throw isTimeout ? new RangeError('a page is malformed, and its decoding does not end') : error;
+  } finally {
+    timedScope.decode = undefined;
+  }
+}
+
 /** Yields the values of one column of one row group. */
 export async function* pagesOf(
   file: AsyncBuffer,
@@ -55,7 +74,9 @@ export async function* pagesOf(
     const header = parquetHeader(start);
     const bodyAt = at + start.offset;
     at = bodyAt + header.compressed_page_size;
-    const { data = [] } = readPage(await readerOf(bodyAt, at), header, decoder, dictionary, undefined, 0);
+    const body = await readerOf(bodyAt, at);
+    const decode = () => readPage(body, header, decoder, dictionary, undefined, 0);
+    const { data = [] } = withinTime(pageLength(Math.max(0, header.uncompressed_page_size)), decode);
     if (header.type === 'DICTIONARY_PAGE') dictionary = convert(data, decoder);
     else yield data;
   }
