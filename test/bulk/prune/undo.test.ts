@@ -33,6 +33,13 @@ it('brings back each copy with its own traits, without references, the scan, or 
   assert.deepEqual([app.data.get('a3').metadata, app.data.get('a3').tags], [{}, {}]);
 });
 
+it('asks for the plan when it is given the undo file', async (t) => {
+  const app = await startApplication(t, database, PAIRS);
+  await app.plan([]);
+  await app.run('apply');
+  assert.match(await app.prune(['undo', `${app.path}.undo`, '--yes'], 2), /is an undo file\. Name the plan/);
+});
+
 it('says what a prune frees now and what later, and undoes it in a bucket with versioning', async (t) => {
   const app = await startApplication(t, database, PAIRS);
   const planned = await app.prune(['plan', app.out, '--out', app.path]);

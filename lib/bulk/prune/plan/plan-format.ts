@@ -9,6 +9,7 @@ import { printable } from '../../../support/format.ts';
 import { isValidKey } from '../../delete/target.ts';
 
 export const PLAN_FORMAT = 'bucketsum-prune-plan';
+export const UNDO_FORMAT = 'bucketsum-prune-undo';
 const PLAN_VERSION = 2;
 
 const plainHeaderSchema = z.strictObject({
@@ -77,7 +78,8 @@ function checked<T>(schema: z.ZodType<T>, value: unknown, path: string, line: nu
 }
 
 export function parseHeader(text: string, path: string, line: number): PlanHeader {
-  const value = parseJson(text) as { format?: unknown; formatVersion?: unknown } | undefined;
+  const value = parseJson(text) as { type?: unknown; format?: unknown; formatVersion?: unknown } | undefined;
+  if (value?.type === UNDO_FORMAT) throw faultAt(path, line, 'This is an undo file. Name the plan that it belongs to.');
   if (value?.format !== PLAN_FORMAT) {
     throw faultAt(path, line, 'This is not the header that "bucketsum prune plan" writes, which must come first.');
   }

@@ -7,9 +7,8 @@ import { referenceSchema } from '../../../postgres/references/reference.ts';
 import { parseJson } from '../../../support/decode.ts';
 import { BucketsumError, codeOf, messageOf, UsageError } from '../../../support/errors.ts';
 import { SyncedFile } from '../../../support/synced-file.ts';
-import { jsonLine, type PlanHeader, removalSchema } from '../plan/plan-format.ts';
+import { jsonLine, type PlanHeader, removalSchema, UNDO_FORMAT } from '../plan/plan-format.ts';
 
-const UNDO_FORMAT = 'bucketsum-prune-undo';
 const UNDO_VERSION = 1;
 const RECORDS_PER_CHUNK = 1000;
 
