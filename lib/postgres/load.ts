@@ -2,7 +2,7 @@ import type pg from 'pg';
 import { allowChangedOnly } from './changed-only.ts';
 import { inTransaction, type Session } from './database.ts';
 import { copyParts } from './first-load.ts';
-import { mergeSteps } from './merge.ts';
+import { coverageSteps, mergeSteps } from './merge.ts';
 import { type Observations, unhashedBatches } from './observations.ts';
 import { USER_NOTICE } from './plpgsql.ts';
 import { addPrimaryKey, indexDigests, prepareSchema } from './schema.ts';
@@ -80,14 +80,16 @@ async function stageAndMerge(
 async function fillNewTables(
   client: pg.Client,
   tables: Tables,
-  { scan, batches, ...scope }: Observations,
+  { scan, batches, covered, origin }: Observations,
   options: LoadOptions,
 ): Promise<MergeCounts> {
   const copied = scan ? await copyParts(client, tables, scan, options) : 0;
   if (scan) options.onStep?.('indexing');
   await client.query(addPrimaryKey(tables));
-  const rest = { ...scope, batches: scan ? unhashedBatches(scan) : batches };
-  const { written, removed } = await stageAndMerge(client, tables, rest, { ...options, changedOnly: false });
+  // No row is older than the scan, so its coverage is only recorded. Looking for such rows would read the whole table.
+  const rest = { origin, covered: [], batches: scan ? unhashedBatches(scan) : batches };
+  const { written, removed } = await stageAndMerge(client, tables, rest, options);
+  await runSteps(client, coverageSteps(tables, covered));
   options.onStep?.('indexing');
   await client.query(indexDigests(tables));
   return { written: copied + written, removed };

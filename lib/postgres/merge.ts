@@ -97,12 +97,18 @@ export function rowSteps(tables: Tables, covered: readonly CoveredPrefix[], opti
   ];
 }
 
+const storable = (covered: Scope['covered']): CoveredPrefix[] => covered.filter(({ prefix }) => !holdsNul(prefix));
+
+/** The statements that record which prefixes a load has covered. */
+export function coverageSteps(tables: Tables, covered: Scope['covered']): MergeStep[] {
+  return storable(covered).flatMap((scan) => recordCoverage(tables, scan));
+}
+
 /** The statements that bring all the staged rows of one load into the tables. */
 export function mergeSteps(tables: Tables, { covered, origin }: Scope, changedOnly = false): MergeStep[] {
-  const storable = covered.filter(({ prefix }) => !holdsNul(prefix));
   return [
     ...(origin ? [{ sql: checkEndpoint(tables, origin, covered) }] : []),
-    ...rowSteps(tables, storable, { changedOnly }),
-    ...storable.flatMap((scan) => recordCoverage(tables, scan)),
+    ...rowSteps(tables, storable(covered), { changedOnly }),
+    ...coverageSteps(tables, covered),
   ];
 }
