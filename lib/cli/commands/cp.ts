@@ -15,6 +15,9 @@ interface CpOptions extends ConnectionSettings, SourceOptions, TransferFlags {
   readonly includeInfrequentAccess?: boolean;
 }
 
+/** One page leads to a thousand copies, so these keep the listing ahead. More would only fill memory. */
+const LISTING_CONCURRENCY = 16;
+
 export function registerCp(program: Command): void {
   const command = program
     .command('cp')
@@ -53,7 +56,8 @@ async function cp(from: string, to: string, options: CpOptions, context: Command
     // The listing shares the limit with the copies.
     const connection = limitRequests(unlimited, concurrency);
     const spec = await sourceOf(connection, [formatS3Uri(source.bucket, source.prefix)], options);
-    const entries = entriesOf(connection, spec, { concurrency, signal, isChanging: true, onNotice: say });
+    const listing = { concurrency: Math.min(concurrency, LISTING_CONCURRENCY), isChanging: true };
+    const entries = entriesOf(connection, spec, { ...listing, signal, onNotice: say });
     const transfer: Transfer = {
       words: { doing: 'Copying', did: 'Copied', wouldDo: 'Would copy', noun: 'object' },
       destination,
