@@ -30,7 +30,8 @@ const linesOf = (rows) => rows.map((row) => `${formatHashed('data', row)}\n`).jo
 test('a part that stays text gives the rows, lines and places that were written', () => {
   const property = fc.property(sortedRows, text, fc.nat(6), (rows, other, cut) => {
     const part = new PartText(linesOf(rows));
-    for (const [index, written] of [...rows, undefined].entries()) assert.deepEqual(part.rowAt(index), written);
+    for (const [index, row] of rows.entries()) assert.deepEqual(part.rowAt(index), { bucket: 'data', ...row });
+    assert.equal(part.rowAt(rows.length), undefined);
     for (const key of [other, ...rows.map(({ key }) => key)]) {
       assert.equal(part.countBefore(key), rows.filter((row) => compareKeys(row.key, key) < 0).length);
     }
