@@ -3,22 +3,29 @@ import type { Dataset } from '../s3/synthetic-bucket.ts';
 import type { Server } from '../s3/with-server.ts';
 import { ExpectedDigests } from './digests.ts';
 import { describe, measureHash } from './hashing.ts';
-import type { Usage } from './measure.ts';
+import { median, type Usage } from './measure.ts';
 import { printTable, usageCells } from './table.ts';
 
 export interface Sweep extends Dataset {
   readonly values: readonly number[];
 }
 
-/** Hashes a bucket without a flag, and then with each of its values. */
+const ROUNDS = 3;
+
+/** Hashes a bucket without a flag and with each of its values, in turn, and prints the median run of each. */
 export async function sweep(flag: string, data: Sweep, server: Server): Promise<void> {
   const expected = new ExpectedDigests(data);
-  const results: (Usage & { setting: string })[] = [];
+  const settings = [[], ...data.values.map((value) => [flag, String(value)])];
+  const runs = new Map(settings.map((flags): [string[], Usage[]] => [flags, []]));
   // The first client would otherwise pay for warming the server up.
   await measureHash(server, expected, [flag, String(data.values.at(-1))]);
-  for (const flags of [[], ...data.values.map((value) => [flag, String(value)])]) {
-    results.push({ setting: flags[1] ?? 'default', ...(await measureHash(server, expected, flags)) });
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [flags, usages] of runs) usages.push(await measureHash(server, expected, flags));
   }
+  const results = Array.from(runs, ([flags, usages]) => ({
+    setting: flags[1] ?? 'default',
+    ...median(usages, ({ wallSeconds }) => wallSeconds),
+  }));
   const best = Math.min(...results.map(({ wallSeconds }) => wallSeconds));
   printTable(
     describe(data),
