@@ -318,11 +318,13 @@ describe('data files', () => {
     await assert.rejects(read(local([good], fields)), /Cannot read .*0\.gz: parquet/);
   });
 
-  test('in Parquet must not hold a run of billions of values', async () => {
+  test('in Parquet must not hold a page whose decoding never ends', async () => {
     const columns = { bucket: ['STRING', ['data']], key: ['STRING', ['the key']] };
     const [[file], fields] = parquet(columns, { codec: 'UNCOMPRESSED', statistics: false });
-    // The page's definition levels and the key's length take the six bytes before the key.
-    file.set([0xfe, 0xff, 0xff, 0xff, 0x0f, 0x01], file.indexOf('the key') - 6);
+    // The page's header loses the length of its repetition levels, and its definition levels begin with an empty run.
+    const levels = file.indexOf('the key') - 6;
+    file[file.lastIndexOf(Buffer.from([0x15, 0x00]), levels)] = 0x25;
+    file[levels] = 0;
     await assert.rejects(read(local([file], fields)), /Cannot read .*: a page is malformed/);
   });
 });

@@ -41,7 +41,7 @@ const parsers = {
 const DECODING_LIMIT = { shortestMs: 10_000, bytesPerMs: 1000 };
 const [timedCall, timedScope] = [new Script('decode()'), createContext()];
 
-/** A damaged run length keeps hyparquet in one loop for hours, deaf to Ctrl-C. Only a script's timeout ends such a loop. */
+/** A malformed page can keep hyparquet in one loop for ever, deaf to Ctrl-C. Only a script's timeout ends such a loop. */
 function withinTime<T>(pageBytes: number, decode: () => T): T {
   const { shortestMs, bytesPerMs } = DECODING_LIMIT;
   timedScope.decode = decode;
