@@ -6,22 +6,9 @@ import { readBatch, writeBatch } from '../../lib/scan/engine/batch.ts';
 import { PartText } from '../../lib/scan/engine/part-text.ts';
 import { formatHashed, parseHashed } from '../../lib/scan/format/rows.ts';
 import { damaged, RUNS } from '../s3/fuzz.ts';
+import { hashedFields, text } from './arbitrary-rows.ts';
 
-const text = fc.oneof(
-  fc.string({ unit: 'binary' }),
-  fc.string({ unit: fc.constantFrom('a', ',', '"', '\n', '\r', '\\x', '\uffff', '😀') }),
-);
-const row = fc.record(
-  {
-    key: text,
-    sha256: fc.uint8Array({ minLength: 32, maxLength: 32 }).map((bytes) => Buffer.from(bytes).toString('hex')),
-    size: fc.maxSafeNat(),
-    etag: text,
-    lastModified: fc.constantFrom('', '2026-01-02T03:04:05.000Z'),
-    versionId: text,
-  },
-  { noNullPrototype: true },
-);
+const row = fc.record(hashedFields, { noNullPrototype: true });
 const sortedRows = fc
   .uniqueArray(row, { selector: ({ key }) => key, maxLength: 6 })
   .map((rows) => rows.sort((a, b) => compareKeys(a.key, b.key)));

@@ -4,26 +4,10 @@ import fc from 'fast-check';
 import { parseBucketRows, RowCursor } from '../../lib/scan/format/row-cursor.ts';
 import { formatHashed } from '../../lib/scan/format/rows.ts';
 import { damaged, RUNS } from '../s3/fuzz.ts';
+import { hashedFields, text } from './arbitrary-rows.ts';
 
-const text = fc.oneof(
-  fc.string({ unit: 'binary' }),
-  fc.string({ unit: fc.constantFrom('a', ',', '"', '\n', '\r', '\\x') }),
-);
-const rows = fc.array(
-  fc.record(
-    {
-      bucket: text,
-      key: text,
-      sha256: fc.uint8Array({ minLength: 32, maxLength: 32 }).map((bytes) => Buffer.from(bytes).toString('hex')),
-      size: fc.maxSafeNat(),
-      etag: text,
-      lastModified: fc.constantFrom('', '2026-01-02T03:04:05.000Z'),
-      versionId: text,
-    },
-    { noNullPrototype: true },
-  ),
-  { minLength: 1, maxLength: 4 },
-);
+const row = fc.record({ bucket: text, ...hashedFields }, { noNullPrototype: true });
+const rows = fc.array(row, { minLength: 1, maxLength: 4 });
 const partOf = (some) => Buffer.from(some.map((row) => `${formatHashed(row.bucket, row)}\n`).join(''));
 
 function readAll(part) {
